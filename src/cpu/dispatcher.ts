@@ -5,9 +5,8 @@ import { lookUp } from "../memory/translate.ts";
 import type { Code, Label, Variable } from "../wasm/code.ts";
 import { hostFunction, routine } from "../wasm/routine.ts";
 import { type Int, i32, Type } from "../wasm/value.ts";
+import { firstCandidate } from "./cache/filing.ts";
 import {
-  BUCKET_COUNT,
-  BUCKETS,
   block,
   EXIT_SHIFT,
   Exit,
@@ -17,6 +16,7 @@ import {
   STEP_BYTES,
   step,
 } from "./cache/layout.ts";
+import { predecodeQuickly } from "./interpreter/quick-predecode.ts";
 import { BUDGET_MASK, makeShortcut, Place, runRegions } from "./jit/transfers.ts";
 import { engine, Mode, registers, Seg, segmentAt, segmentFields } from "./layout.ts";
 
@@ -122,10 +122,12 @@ class Dispatch {
     const matches = (): Int => code.load(64, found.current, block.host.at).eq(key);
     code.block((done) => {
       code.brIf(matches(), done);
-      found.set(code.load(32, host.and(BUCKET_COUNT - 1).shl(2), BUCKETS));
+      found.set(firstCandidate(code, host));
       code.loop((there) => {
         code.unlikely(found.current.isZero(), () => {
-          // Adding a block may clear the cache.
+          found.set(code.call(predecodeQuickly, host, this.place.mode)[0]);
+          code.brIf(found.current, there, "likely");
+          // Adding a block this way may clear the cache.
           this.guess.set(engine.firstGuess.at);
           engine.firstGuess.store(code, 0);
           code.if(code.call(addBlock, host, 0)[0].isZero(), () => code.call(addBlock, host, this.fetchNextPage()));

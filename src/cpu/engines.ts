@@ -3,7 +3,7 @@ import { Access } from "../memory/layout.ts";
 import type { Heap } from "../wasm/field.ts";
 import type { WasmFunction } from "../wasm/platform.ts";
 import { CodeCache } from "./cache/code-cache.ts";
-import { block, EarlyEnd, MAX_STEPS, STEP_BYTES, step } from "./cache/layout.ts";
+import { block, DRAFT, EarlyEnd, MAX_STEPS, STEP_BYTES, step } from "./cache/layout.ts";
 import { TableSlots } from "./cache/table-slots.ts";
 import {
   addBlock,
@@ -21,6 +21,8 @@ import { watchAccess } from "./interpreter/access.ts";
 import { hostWorks, runHostWork } from "./interpreter/handler-emitter.ts";
 import { Handlers } from "./interpreter/handlers.ts";
 import { Predecoder } from "./interpreter/predecode.ts";
+import { addedToPatchedPage } from "./interpreter/quick-predecode.ts";
+import { learnOpcode, learnTemplate, Templates } from "./interpreter/templates.ts";
 import type { BackgroundCompiler } from "./jit/background.ts";
 import { Jit } from "./jit/jit.ts";
 import { engine, Mode, registers, Seg } from "./layout.ts";
@@ -34,6 +36,7 @@ export interface Statistics {
   /** How many of them ran as compiled code. */
   readonly compiledInstructions: number;
   readonly regions: number;
+  /** In TypeScript, which sees only the unusual blocks and the first instruction of each kind. */
   readonly decodeMs: number;
   readonly compileMs: number;
 }
@@ -45,6 +48,7 @@ export class Engines {
   private readonly slots: TableSlots;
   private readonly handlers: Handlers;
   private readonly predecoder: Predecoder;
+  private readonly templates: Templates;
   private readonly jit: Jit;
   private readonly dispatch: WasmFunction;
   /** The instruction count, between runs. */
@@ -75,7 +79,10 @@ export class Engines {
     this.handlers = new Handlers(linker, this.slots);
     this.taps = new Taps(cpu.state, (pageOffset) => this.cache.removeAt(pageOffset));
     this.predecoder = new Predecoder(heap, this.cache, this.handlers, this.taps);
+    this.templates = new Templates(heap, this.handlers, this.slots);
     this.jit = new Jit(cpu.memory, this.cache, this.slots, compileThreshold, background);
+    // Every block starts as a copy of the draft, so the JIT need hear of none that is like any other.
+    this.jit.blockAdded(DRAFT);
     this.cache.onDrop = (dropped) => {
       this.jit.blockDropped(dropped);
       heap.set(engine.endStep, Math.min(heap.get(engine.endStep), EarlyEnd.AtNextInstruction));
@@ -83,6 +90,9 @@ export class Engines {
     linker.provide(runHostWork, (id: number, first: number, second: number) => this.runHostWork(id, first, second));
     linker.provide(watchAccess, (at: bigint, bytes: number, access: Access) => this.watchAccess(at, bytes, access));
     linker.provide(addBlock, (host: number, secondPage: number) => this.addBlock(host >>> 0, secondPage >>> 0));
+    linker.provide(addedToPatchedPage, (added: number) => this.jit.blockAdded(added));
+    linker.provide(learnOpcode, (index: number) => this.templates.learnOpcode(index));
+    linker.provide(learnTemplate, (host: number, free: number) => this.learnTemplate(host >>> 0, free));
     linker.provide(removeBlock, (stale: number) => this.cache.remove(stale));
     linker.provide(noteTarget, (source: number, distance: number) => this.jit.noteTarget(source, distance));
     linker.provide(oftenAbandoned, (abandoned: number) => this.jit.oftenAbandoned(abandoned));
@@ -252,11 +262,18 @@ export class Engines {
 
   private addBlock(host: number, secondPage: number): number {
     const start = performance.now();
-    if (this.cache.full || this.slots.room < MAX_STEPS) this.makeRoom();
+    if (!this.cache.findRoom() || this.slots.room < MAX_STEPS) this.makeRoom();
     const added = this.predecoder.add(host, this.heap.get(registers.mode), secondPage);
     if (added) this.jit.blockAdded(added);
     this.decodeMs += performance.now() - start;
     return added;
+  }
+
+  private learnTemplate(host: number, free: number): number {
+    const start = performance.now();
+    const learnt = this.templates.learn(host, free);
+    this.decodeMs += performance.now() - start;
+    return Number(learnt);
   }
 
   /** Most blocks have run only a few times, and are quick to decode again. If that is not enough, all starts afresh. */
@@ -268,6 +285,6 @@ export class Engines {
     }
     if (!this.cache.crowded && this.slots.room >= MAX_STEPS) return;
     this.cache.keepOnly(() => false);
-    for (const part of [this.slots, this.handlers, this.jit]) part.clear();
+    for (const part of [this.slots, this.handlers, this.templates, this.jit]) part.clear();
   }
 }

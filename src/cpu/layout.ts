@@ -75,8 +75,13 @@ export const NEVER = -1;
 
 const layout = new Layout(PROCESSOR);
 
+/** These can stand for a register in the interpreter's steps, which have one byte for its address. */
+const zero = layout.field(64);
+const one = layout.field(64);
+const blockIp = layout.field(64);
+
 /** What the guest can observe lies from here to `ARCHITECTURAL_END`, and is the same on both engines. */
-export const ARCHITECTURAL_START = layout.end;
+export const ARCHITECTURAL_START = layout.area(0);
 
 export const gprs = layout.fields(16, 64);
 export const XMM = layout.area(16 * 16);
@@ -210,9 +215,11 @@ export const engine = {
   ticksAtBase: layout.field(64),
   tickRate: layout.field(64),
   /** Always 0: the register of an address that has no base or no index. */
-  zero: layout.field(64),
+  zero,
+  /** Always 1, to be scaled. */
+  one,
   /** The interpreted block: its RIP, its first step, and the step that last called TypeScript. */
-  blockIp: layout.field(64),
+  blockIp,
   firstStep: layout.field(32),
   currentStep: layout.field(32),
   /** The step before which to stop, or an `EarlyEnd`. */
@@ -233,6 +240,8 @@ export const engine = {
   callDepth: layout.field(32),
   /** The dispatcher's guess at the next block, when no interpreted block leads to it. */
   firstGuess: layout.field(32),
+  /** Whether a tap wants to see each block as it is decoded. */
+  tapped: layout.field(32),
 };
 /** Holds an image of the x87 state on its way to or from guest memory that cannot be reached in place. */
 export const FLOAT_IMAGE = layout.area(512);

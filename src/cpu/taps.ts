@@ -6,7 +6,7 @@ import type { Heap } from "../wasm/field.ts";
 import { block, HEADER_BYTES, STEP_BYTES, step } from "./cache/layout.ts";
 import { linearIn } from "./context.ts";
 import type { Instruction } from "./decode/decoder.ts";
-import { Seg } from "./layout.ts";
+import { engine, Seg } from "./layout.ts";
 import type { CpuState } from "./state.ts";
 
 /** A view of one block, valid only during the call that is given it. */
@@ -73,6 +73,7 @@ export class Taps {
 
   add(tap: Tap): void {
     this.all.push(tap);
+    if (tap.marks) this.state.heap.set(engine.tapped, 1);
   }
 
   /** RIP is at the block, here and in `enter`. */

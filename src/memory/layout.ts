@@ -4,11 +4,11 @@ import { Layout } from "../wasm/field.ts";
 export const PAGE_BYTES = 0x1000;
 
 /** Host address 0 means failure, so nothing lies there. */
-const map = new Layout(0x40);
+const map = new Layout(0x20);
 
 /** Laid out by the processor. It comes first so that its addresses are short. */
 export const PROCESSOR_BYTES = 0x1000;
-export const PROCESSOR = map.area(PROCESSOR_BYTES, 0x40);
+export const PROCESSOR = map.area(PROCESSOR_BYTES);
 
 export enum PagingMode {
   Off,
@@ -85,6 +85,9 @@ export const loggingWrites = map.field(32);
 /** Whether any of the `WATCHED_SLOTS` is in use. */
 export const anyWatched = map.field(32);
 
+/** How many `WATCH_RECORDS` were ever used, how many are now, and the first of those between. */
+export const watchRecords = { made: map.field(32), used: map.field(32), firstFree: map.field(32) };
+
 export const TLB_ENTRIES = 0x4000;
 export const TLB_ENTRY_BYTES = 32;
 export const TLB_TABLE_BYTES = TLB_ENTRIES * TLB_ENTRY_BYTES;
@@ -141,12 +144,28 @@ export enum FrameFlag {
 /** A byte for each host page, set to 1 whenever a write reaches it or the fast path to it opens. */
 export const WRITTEN_MAP = map.area(FRAMES);
 
-/** For each host page: 0, or the address of a bitmap of the bytes in it that were decoded as code. */
+/**
+ * For each host page, and each of the two data tables: where in that table the entry lies whose write tag was last
+ * opened to it, in entries from 1. No other leads there, unless this is `SEVERAL_WRITERS`.
+ */
+export const WRITER_MAP = map.area(FRAMES * 4);
+export const SEVERAL_WRITERS = 0xffff;
+
+/** For each host page: 0, or the address of its `watchRecord`. */
 export const WATCH_MAP = map.area(FRAMES * 4);
-/** One bit a byte, and room to read a whole word at the last one. */
+/** A record starts with a bit for each byte that was decoded as code, and room to read a whole word at the last one. */
 export const WATCH_BITMAP_BYTES = PAGE_BYTES / 8 + 8;
-export const WATCH_BITMAP_COUNT = 0x4000;
-export const WATCH_BITMAPS = map.area(WATCH_BITMAP_COUNT * WATCH_BITMAP_BYTES);
+const record = new Layout(WATCH_BITMAP_BYTES);
+export const watchRecord = {
+  /** 0 while the record is free. */
+  hostPage: record.field(32),
+  nextFree: record.field(32),
+};
+/** The rest of a record is laid out by the processor's code cache, and starts as zeros. */
+export const WATCH_NOTES = record.end;
+export const WATCH_RECORD_BYTES = 0x640;
+export const WATCH_RECORD_COUNT = 0x4000;
+export const WATCH_RECORDS = map.area(WATCH_RECORD_COUNT * WATCH_RECORD_BYTES, 0x40);
 
 /** By the low bits of a linear or physical page's number: the `Access` bits that `AccessWatch` wants to hear of. */
 export const WATCHED_SLOT_COUNT = 0x10000;
@@ -154,7 +173,7 @@ export const WATCHED_SLOTS = map.area(WATCHED_SLOT_COUNT);
 
 /** Laid out by the processor's code cache. */
 export const CODE_CACHE_BYTES = 48 << 20;
-export const CODE_CACHE = map.area(CODE_CACHE_BYTES);
+export const CODE_CACHE = map.area(CODE_CACHE_BYTES, 0x40);
 
 /** All ones: what the processor fetches where there is no memory. */
 export const OPEN_BUS_PAGE = map.area(PAGE_BYTES, PAGE_BYTES);
@@ -166,3 +185,5 @@ export const DEVICE_RAM_BYTES = 17 << 20;
 export const DEVICE_RAM = map.area(DEVICE_RAM_BYTES, PAGE_BYTES);
 
 export const RAM = map.area(0, 0x10000);
+/** Follows RAM, so that an instruction can be parsed before it is known to lie within its page. */
+export const SLACK_BYTES = 0x40;

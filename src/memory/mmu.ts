@@ -103,8 +103,8 @@ export class Mmu {
     if (!writesOnly) this.heap.set(tlbEntry.readTag, closed, entry);
   }
 
-  /** Sends the next write to this host page, or to every page, down the slow path. */
-  closeWrites(hostPage = 0): void {
-    this.linker.get(closeWriteTags)(hostPage);
+  /** Sends the next write to every page down the slow path. */
+  closeWrites(): void {
+    this.linker.get(closeWriteTags)(0);
   }
 }

@@ -20,6 +20,7 @@ import {
   RAM,
   ROM_BYTES,
   ROMS,
+  SLACK_BYTES,
   WRITTEN_MAP,
 } from "./layout.ts";
 import { Mmu } from "./mmu.ts";
@@ -96,13 +97,13 @@ export class PhysicalMemory {
   /** RAM starts at address 0, and is rounded up to whole pages. */
   constructor(ramBytes: number) {
     const bytes = Math.ceil(ramBytes / PAGE_BYTES) * PAGE_BYTES;
-    const memory = createMemory(RAM + bytes);
+    const memory = createMemory(RAM + bytes + SLACK_BYTES);
     this.heap = new Heap(memory.buffer);
     this.ram = this.heap.u8.subarray(RAM, RAM + bytes);
     this.heap.u8.fill(0xff, OPEN_BUS_PAGE, OPEN_BUS_PAGE + PAGE_BYTES);
     this.linker = new Linker(memory);
     this.mmu = new Mmu(this.heap, this.linker);
-    this.codeWatch = new CodeWatch(this.heap, this.linker, this.mmu);
+    this.codeWatch = new CodeWatch(this.heap, this.linker);
     this.accessWatch = new AccessWatch(this.heap, this.linker, this.mmu);
     this.writeLog = new WriteLog(this.heap, this.mmu);
     this.linker.provide(moveBounce, (writing: number) => this.moveBounce(writing !== 0));

@@ -10,6 +10,7 @@ import {
   LARGE_AREAS,
   localFills,
   PAGE_BYTES,
+  SEVERAL_WRITERS,
   TLB,
   TLB_ENTRIES,
   TLB_ENTRY_BYTES,
@@ -17,6 +18,7 @@ import {
   TLB_TABLES,
   TlbFlag,
   tlbEntry,
+  WRITER_MAP,
 } from "./layout.ts";
 
 /** A tag of 0 matches only page 0, so it closes every entry but a table's first, which takes this instead. */
@@ -173,13 +175,48 @@ export const invalidatePage = routine("invalidatePage", [Type.I64], [], (code, l
   });
 });
 
+const writerSlot = (hostPage: Int, user: Int): Int => hostPage.shr(10).or(user.shl(1));
+const writerEntry = (writer: Int, user: Int): Int =>
+  writer.sub(1).mul(TLB_ENTRY_BYTES).add(user.mul(TLB_TABLE_BYTES)).add(TLB);
+
+function writesTo(code: Code, entry: Int, hostPage: Int): Int {
+  const isOpen = tlbEntry.writeTag.load(code, entry).ne(closedTag(entry).toI64());
+  return isOpen.and(hostPageOf(code, entry).eq(hostPage));
+}
+
+/** Opens the write tag of an entry in a data table. `page` is its linear address. */
+export function openWriteTag(code: Code, entry: Int, page: Int, hostPage: Int): void {
+  tlbEntry.writeTag.store(code, page, entry);
+  const user = code.pin(entry.ge(dataTable(true)));
+  const slot = code.pin(writerSlot(hostPage, user));
+  const writer = code.pin(entryOffset(page).shr(Math.log2(TLB_ENTRY_BYTES)).add(1));
+  const old = code.load(16, slot, WRITER_MAP);
+  code.if(old.ne(writer).and(old.ne(SEVERAL_WRITERS)), () => {
+    code.store(16, slot, writer, WRITER_MAP);
+    code.if(old, () => {
+      const isShared = writesTo(code, code.pin(writerEntry(old, user)), hostPage);
+      code.if(isShared, () => code.store(16, slot, SEVERAL_WRITERS, WRITER_MAP));
+    });
+  });
+}
+
 /** Closes the write tag of every entry that leads to this host page, or of all for 0. */
 export const closeWriteTags = routine("closeWriteTags", [Type.I32], [], (code, hostPage) => {
-  for (const list of [localFills, globalFills]) {
-    forEachFilled(code, list, (entry) => {
-      code.if(hostPage.isZero().or(hostPageOf(code, entry).eq(hostPage)), () => {
-        tlbEntry.writeTag.store(code, closedTag(entry), entry);
-      });
+  const close = (entry: Int): void => {
+    code.if(hostPage.isZero().or(hostPageOf(code, entry).eq(hostPage)), () => {
+      tlbEntry.writeTag.store(code, closedTag(entry), entry);
     });
-  }
+  };
+  code.block((search) => {
+    code.brIf(hostPage.isZero(), search);
+    const users = [i32(0), i32(1)];
+    const writers = users.map((user) => code.load(16, writerSlot(hostPage, user), WRITER_MAP));
+    code.store(32, writerSlot(hostPage, i32(0)), 0, WRITER_MAP);
+    for (const [index, writer] of writers.entries()) {
+      code.brIf(writer.eq(SEVERAL_WRITERS), search);
+      code.if(writer, () => close(code.pin(writerEntry(writer, users[index]))));
+    }
+    code.return();
+  });
+  for (const list of [localFills, globalFills]) forEachFilled(code, list, close);
 });

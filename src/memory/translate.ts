@@ -21,7 +21,7 @@ import {
   WRITTEN_MAP,
 } from "./layout.ts";
 import { frameMapping, walkPages } from "./page-walk.ts";
-import { closedTag, entryOffset, hostPageOf, tableFor } from "./tlb.ts";
+import { closedTag, entryOffset, hostPageOf, openWriteTag, tableFor } from "./tlb.ts";
 
 const { I32, I64 } = Type;
 
@@ -42,7 +42,8 @@ export const CHECKED_ENTRIES = 0x100;
 /** Beside the `Access` bits: the caller has a slower way if this one fails. */
 export const IN_PLACE_ONLY = 0x100;
 
-function watchBitmap(code: Code, host: Int): Int {
+/** The `watchRecord` of an address's page, or 0. */
+export function watchRecordOf(code: Code, host: Int): Int {
   return code.load(32, host.shr(12).shl(2), WATCH_MAP);
 }
 
@@ -86,10 +87,10 @@ export const lookUp = routine("lookUp", [I64, I32], [I32], (code, linear, access
   tlbEntry.bias.store(code, host.sub(page.toI32()), entry);
   code.if(host, () => tlbEntry.readTag.store(code, page, entry));
   const writable = tlbEntry.page.load(code, entry).has(TlbFlag.Writable).and(mapping.and(FrameFlag.Writable));
-  code.if(writable, () => {
-    const observed = watchBitmap(code, host).or(loggingWrites.load(code));
+  code.if(writable.and(access.has(Access.Fetch).isZero()), () => {
+    const observed = watchRecordOf(code, host).or(loggingWrites.load(code));
     code.if(observed.isZero(), () => {
-      tlbEntry.writeTag.store(code, page, entry);
+      openWriteTag(code, entry, page, host);
       markWritten(code, host);
     });
   });
@@ -101,7 +102,7 @@ export const lookUp = routine("lookUp", [I64, I32], [I32], (code, linear, access
 });
 
 const touchesCode = routine("touchesCode", [I32, I32], [I32], (code, host, bytes) => {
-  const bitmap = watchBitmap(code, host);
+  const bitmap = watchRecordOf(code, host);
   code.if(bitmap.isZero(), () => code.return(0));
   const at = code.variable(host.and(PAGE_BYTES - 1));
   const left = code.variable(bytes);

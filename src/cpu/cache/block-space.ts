@@ -1,55 +1,73 @@
-import { BLOCKS, BLOCKS_END, HEADER_BYTES, MAX_STEPS, STEP_BYTES } from "./layout.ts";
-
-const bytesOf = (steps: number): number => HEADER_BYTES + steps * STEP_BYTES;
+import type { Heap } from "../../wasm/field.ts";
+import {
+  BLOCKS,
+  BLOCKS_END,
+  block,
+  FREE_LISTS,
+  gap,
+  HEADER_BYTES,
+  LARGEST_BLOCK_BYTES,
+  MAX_STEPS,
+  STEP_BYTES,
+} from "./layout.ts";
 
 interface Gap {
-  start: number;
+  readonly start: number;
   readonly end: number;
 }
 
-/** Hands out the memory of the code cache's blocks. */
+/** Keeps the free memory of the code cache, from which `fileDraft` takes. */
 export class BlockSpace {
-  /** A block that was given back is reused whole, so a stale guess at it still finds a header there. */
-  private readonly freeBySteps: number[][] = Array.from({ length: MAX_STEPS + 1 }, () => []);
-  /** The last is filled first. Each can hold any block. */
-  private gaps: Gap[] = [{ start: BLOCKS, end: BLOCKS_END }];
+  /** Those that come after `gap`, the last first. Each can hold any block. */
+  private gaps: Gap[] = [];
 
-  /** Whether another block might not fit. */
-  get full(): boolean {
-    return this.gaps.length === 0;
+  constructor(private readonly heap: Heap) {
+    this.keepOnly([]);
   }
 
   /** The share of the space that no block has used since `keepOnly`. */
   get freeShare(): number {
-    return this.gaps.reduce((sum, { start, end }) => sum + end - start, 0) / (BLOCKS_END - BLOCKS);
+    return this.gaps.reduce((sum, { start, end }) => sum + end - start, this.leftInGap) / (BLOCKS_END - BLOCKS);
   }
 
-  take(steps: number): number {
-    const reused = this.freeBySteps[steps].pop();
-    if (reused !== undefined) return reused;
-    const gap = this.gaps[this.gaps.length - 1];
-    const taken = gap.start;
-    gap.start += bytesOf(steps);
-    if (gap.end - gap.start < bytesOf(MAX_STEPS)) this.gaps.pop();
-    return taken;
+  /** Goes on to the next gap if another block might not fit. Gives false if there is none. */
+  findRoom(): boolean {
+    if (this.leftInGap < LARGEST_BLOCK_BYTES) this.openNextGap();
+    return this.leftInGap > 0;
   }
 
-  release(released: number, steps: number): void {
-    this.freeBySteps[steps].push(released);
+  /** A block that was given back is reused whole, so a stale guess at it still finds a header there. */
+  release(released: number): void {
+    const { heap } = this;
+    const list = FREE_LISTS / 4 + heap.get(block.steps, released);
+    heap.set(block.next, heap.u32[list], released);
+    heap.u32[list] = released;
   }
 
   /** Frees all the rest. Nothing may still point into it. */
-  keepOnly(kept: readonly number[], stepsOf: (block: number) => number): void {
-    for (const list of this.freeBySteps) list.length = 0;
+  keepOnly(kept: readonly number[]): void {
+    const { heap } = this;
+    heap.u32.fill(0, FREE_LISTS / 4, FREE_LISTS / 4 + MAX_STEPS + 1);
     this.gaps = [];
     let end = BLOCKS_END;
     const addGap = (start: number): void => {
-      if (end - start >= bytesOf(MAX_STEPS)) this.gaps.push({ start, end });
+      if (end - start >= LARGEST_BLOCK_BYTES) this.gaps.push({ start, end });
     };
     for (const each of Uint32Array.from(kept).sort().reverse()) {
-      addGap(each + bytesOf(stepsOf(each)));
+      addGap(each + HEADER_BYTES + heap.get(block.steps, each) * STEP_BYTES);
       end = each;
     }
     addGap(BLOCKS);
+    this.openNextGap();
+  }
+
+  private get leftInGap(): number {
+    return this.heap.get(gap.end) - this.heap.get(gap.start);
+  }
+
+  private openNextGap(): void {
+    const { start, end } = this.gaps.pop() ?? { start: 0, end: 0 };
+    this.heap.set(gap.start, start);
+    this.heap.set(gap.end, end);
   }
 }

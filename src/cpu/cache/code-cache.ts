@@ -1,27 +1,20 @@
-import { PAGE_BYTES, WATCH_BITMAP_COUNT } from "../../memory/layout.ts";
+import { PAGE_BYTES, WATCH_RECORD_COUNT } from "../../memory/layout.ts";
 import type { PhysicalMemory } from "../../memory/physical.ts";
 import type { Heap } from "../../wasm/field.ts";
 import { BlockSpace } from "./block-space.ts";
+import { fileDraft } from "./filing.ts";
 import {
-  BLOCKS,
-  BUCKET_COUNT,
+  BUCKET_SHIFT,
   BUCKETS,
   block,
-  HEADER_BYTES,
+  codePage,
+  MAX_BLOCK_BYTES,
   SHORTCUT_ADDRESS_BITS,
   SHORTCUT_BITS,
   SHORTCUT_BYTES,
   SHORTCUT_MULTIPLIER,
   SHORTCUTS,
 } from "./layout.ts";
-
-interface Page {
-  blocks: number[];
-  /** Writes that hit code since a block was last added. */
-  hits: number;
-  /** How often the block at each host address was overwritten. */
-  patches?: Map<number, number>;
-}
 
 /** After this many hits in a row the page is being reused, not patched. */
 const HITS_TO_DROP_PAGE = 4;
@@ -37,49 +30,52 @@ export class CodeCache {
   onDataWrite: (host: number, length: number) => void = () => {};
   private readonly heap: Heap;
   private readonly dataPages = new Set<number>();
-  private readonly pages = new Map<number, Page>();
-  private readonly space = new BlockSpace();
+  /** By page: the blocks that run on into it from another. */
+  private readonly crossing = new Map<number, readonly number[]>();
+  /** By page: how often the block at each host address was overwritten. */
+  private readonly patches = new Map<number, Map<number, number>>();
+  private readonly space: BlockSpace;
 
   constructor(private readonly memory: PhysicalMemory) {
     this.heap = memory.heap;
+    this.space = new BlockSpace(memory.heap);
     memory.codeWatch.onWrite = (host, length) => this.overwrite(host, length);
   }
 
-  /** Whether another block might not fit. */
-  get full(): boolean {
-    return this.space.full || this.memory.codeWatch.room < 2;
+  /** Gets ready for another block. Gives false if that might not fit. */
+  findRoom(): boolean {
+    return this.space.findRoom() && this.memory.codeWatch.room >= 2;
   }
 
   /** After `keepOnly`: whether it would be full again so soon that it is better emptied. */
   get crowded(): boolean {
     return (
-      this.space.freeShare < LEAST_FREE_SHARE || this.memory.codeWatch.room < LEAST_FREE_SHARE * WATCH_BITMAP_COUNT
+      this.space.freeShare < LEAST_FREE_SHARE || this.memory.codeWatch.room < LEAST_FREE_SHARE * WATCH_RECORD_COUNT
     );
   }
 
   /** Gives 0 if there is none. */
   find(host: number, mode: number): number {
     const { heap } = this;
-    let found = heap.u32[bucketOf(host)];
+    const record = this.memory.codeWatch.recordOf(host);
+    let found = record && heap.u32[bucketOf(record, host)];
     while (found && (heap.get(block.host, found) !== host || heap.get(block.mode, found) !== mode)) {
       found = heap.get(block.next, found);
     }
     return found;
   }
 
-  /** Gives a block whose steps the caller fills in. */
-  add(host: number, mode: number, steps: number, bytes: number, secondPage: number): number {
-    const { heap } = this;
-    const added = this.space.take(steps);
-    heap.u8.fill(0, added, added + HEADER_BYTES);
-    heap.set(block.host, host, added);
-    heap.set(block.mode, mode, added);
-    heap.set(block.steps, steps, added);
-    heap.set(block.bytes, bytes, added);
-    heap.set(block.secondPage, secondPage, added);
-    this.hash(added);
-    this.enter(added, pageOf(host));
-    if (secondPage && secondPage !== pageOf(host)) this.enter(added, secondPage);
+  /** Adds a copy of the block at `DRAFT`, after `findRoom`. */
+  addDraft(): number {
+    const { heap, memory } = this;
+    const added = memory.linker.get(fileDraft)();
+    const secondPage = heap.get(block.secondPage, added);
+    if (!secondPage) return added;
+    if (secondPage !== pageOf(heap.get(block.host, added))) {
+      this.crossing.set(secondPage, [...(this.crossing.get(secondPage) ?? []), added]);
+    }
+    this.watch(added, secondPage);
+    heap.set(codePage.hits, 0, memory.codeWatch.recordOf(secondPage));
     return added;
   }
 
@@ -92,40 +88,34 @@ export class CodeCache {
     heap.set(block.anchorOffset, anchorOffset, entered);
   }
 
-  /** The blocks that hold the byte at this address. */
-  blocksOver(host: number): number[] {
-    const holds = (start: number, bytes: number): boolean => start <= host && host < start + bytes;
-    return this.pages.get(pageOf(host))?.blocks.filter((each) => this.someRange(each, holds)) ?? [];
+  /** The blocks that hold any of these bytes, which lie within one page. */
+  blocksOver(host: number, length = 1): number[] {
+    const address = pageOf(host);
+    const overlaps = (start: number, bytes: number): boolean => start < host + length && host < start + bytes;
+    const near = this.startingIn(Math.max(address, host - MAX_BLOCK_BYTES), host + length - 1);
+    return near.concat(this.crossing.get(address) ?? []).filter((each) => this.someRange(each, overlaps));
   }
 
   /** Removes the blocks that hold the byte at this offset of any page, or else all. */
   removeAt(pageOffset: number | undefined): void {
-    for (const [address, { blocks }] of this.pages) {
-      const found = pageOffset === undefined ? [...blocks] : this.blocksOver(address + pageOffset);
-      for (const each of found.reverse()) this.remove(each);
+    for (const address of this.memory.codeWatch.pages()) {
+      const found = pageOffset === undefined ? this.blocksIn(address) : this.blocksOver(address + pageOffset);
+      for (const each of found) this.remove(each);
     }
   }
 
   /** How often the code at this address was overwritten while the rest of its page stayed. */
   patchCount(host: number): number {
-    return this.pages.get(pageOf(host))?.patches?.get(host) ?? 0;
+    return this.patches.get(pageOf(host))?.get(host) ?? 0;
   }
 
   remove(removed: number): void {
     const { heap } = this;
-    const host = heap.get(block.host, removed);
-    let link = bucketOf(host);
-    while (heap.u32[link] !== removed) link = (heap.u32[link] + block.next.at) / 4;
-    heap.u32[link] = heap.get(block.next, removed);
-    for (const address of [pageOf(host), heap.get(block.secondPage, removed)]) {
-      const blocks = this.pages.get(address)?.blocks ?? [];
-      const index = blocks.lastIndexOf(removed);
-      if (index >= 0) blocks.splice(index, 1);
-    }
+    this.unlist(removed);
     this.onDrop(removed);
     heap.set(block.host, 0, removed);
     // The running block may be this one. Its steps stay readable, as nothing is added while a block runs.
-    this.space.release(removed, heap.get(block.steps, removed));
+    this.space.release(removed);
   }
 
   /** Lends the watch on code bytes to a tool, for a whole page. */
@@ -136,32 +126,55 @@ export class CodeCache {
 
   releaseData(address: number): void {
     this.dataPages.delete(address);
-    this.rewatch(address, this.pages.get(address)?.blocks ?? []);
+    this.rewatch(address);
   }
 
   /** Removes all other blocks, and tells nobody. No block may be running. */
   keepOnly(isKept: (candidate: number) => boolean): void {
     const { heap } = this;
-    heap.u8.fill(0, SHORTCUTS, BLOCKS);
+    heap.u8.fill(0, SHORTCUTS, SHORTCUTS + (SHORTCUT_BYTES << SHORTCUT_BITS));
+    const pages = this.memory.codeWatch.pages();
     const kept: number[] = [];
-    for (const [address, page] of this.pages) {
-      page.blocks = page.blocks.filter(isKept);
-      if (page.blocks.length === 0) this.pages.delete(address);
-      this.rewatch(address, page.blocks);
-      kept.push(...page.blocks.filter((each) => pageOf(heap.get(block.host, each)) === address));
+    for (const address of pages) {
+      for (const each of this.startingIn(address, address + PAGE_BYTES - 1)) {
+        if (isKept(each)) kept.push(each);
+        else this.unlist(each);
+      }
     }
-    for (const each of kept) {
-      for (const guess of block.successors) heap.set(guess, 0, each);
-      this.hash(each);
-    }
-    this.space.keepOnly(kept, (each) => heap.get(block.steps, each));
+    for (const address of pages) this.rewatch(address);
+    for (const each of kept) for (const guess of block.successors) heap.set(guess, 0, each);
+    this.space.keepOnly(kept);
   }
 
-  private hash(added: number): void {
+  /** The blocks in the buckets from that of one address to that of another in its page. */
+  private startingIn(first: number, last: number): number[] {
     const { heap } = this;
-    const bucket = bucketOf(heap.get(block.host, added));
-    heap.set(block.next, heap.u32[bucket], added);
-    heap.u32[bucket] = added;
+    const record = this.memory.codeWatch.recordOf(first);
+    const found: number[] = [];
+    if (!record || heap.get(codePage.blocks, record) === 0) return found;
+    for (let bucket = bucketOf(record, first), end = bucketOf(record, last); bucket <= end; bucket++) {
+      for (let each = heap.u32[bucket]; each; each = heap.get(block.next, each)) found.push(each);
+    }
+    return found;
+  }
+
+  private blocksIn(address: number): number[] {
+    return this.startingIn(address, address + PAGE_BYTES - 1).concat(this.crossing.get(address) ?? []);
+  }
+
+  private unlist(removed: number): void {
+    const { heap } = this;
+    const host = heap.get(block.host, removed);
+    const record = this.memory.codeWatch.recordOf(host);
+    let link = bucketOf(record, host);
+    while (heap.u32[link] !== removed) link = (heap.u32[link] + block.next.at) / 4;
+    heap.u32[link] = heap.get(block.next, removed);
+    heap.set(codePage.blocks, heap.get(codePage.blocks, record) - 1, record);
+    const secondPage = heap.get(block.secondPage, removed);
+    if (!secondPage) return;
+    const others = this.crossing.get(secondPage)?.filter((each) => each !== removed) ?? [];
+    if (others.length > 0) this.crossing.set(secondPage, others);
+    else this.crossing.delete(secondPage);
   }
 
   private dropShortcuts(host: number): void {
@@ -170,17 +183,6 @@ export class CodeCache {
       const at = SHORTCUTS + (Math.imul(linear, SHORTCUT_MULTIPLIER) >>> (32 - SHORTCUT_BITS)) * SHORTCUT_BYTES;
       if (heap.get(block.host, at) === host) heap.set(block.host, 0, at);
     }
-  }
-
-  private enter(added: number, address: number): void {
-    let page = this.pages.get(address);
-    if (!page) {
-      page = { blocks: [], hits: 0 };
-      this.pages.set(address, page);
-    }
-    page.blocks.push(added);
-    page.hits = 0;
-    this.watch(added, address);
   }
 
   private watch(watched: number, address: number): void {
@@ -199,31 +201,38 @@ export class CodeCache {
   }
 
   private overwrite(host: number, length: number): void {
+    const { heap } = this;
     const address = pageOf(host);
     if (this.dataPages.has(address)) this.onDataWrite(host, length);
-    const page = this.pages.get(address);
-    if (page === undefined) return;
-    const reused = ++page.hits >= HITS_TO_DROP_PAGE;
-    const overlaps = (start: number, bytes: number): boolean => start < host + length && host < start + bytes;
-    for (const hit of page.blocks.filter((each) => reused || this.someRange(each, overlaps)).reverse()) {
-      const start = this.heap.get(block.host, hit);
-      page.patches ??= new Map();
-      page.patches.set(start, (page.patches.get(start) ?? 0) + 1);
-      this.remove(hit);
-    }
-    if (page.blocks.length === 0) this.pages.delete(address);
-    this.rewatch(address, page.blocks);
+    const record = this.memory.codeWatch.recordOf(host);
+    if (!record) return;
+    const hits = heap.get(codePage.hits, record) + 1;
+    heap.set(codePage.hits, hits, record);
+    const dropped = hits >= HITS_TO_DROP_PAGE ? this.blocksIn(address) : this.blocksOver(host, length);
+    const starts = dropped.map((each) => heap.get(block.host, each));
+    for (const each of dropped) this.remove(each);
+    if (!this.rewatch(address)) return;
+    const patches = this.patches.get(address) ?? new Map<number, number>();
+    for (const start of starts) patches.set(start, (patches.get(start) ?? 0) + 1);
+    this.patches.set(address, patches);
+    heap.set(codePage.patched, 1, record);
   }
 
-  /** Leaves the bytes of these blocks watched in a page, and no others. */
-  private rewatch(address: number, blocks: readonly number[]): void {
-    if (this.dataPages.has(address)) return;
-    if (blocks.length === 0) this.memory.codeWatch.releasePage(address);
-    else this.memory.codeWatch.clearPage(address);
-    for (const kept of blocks) this.watch(kept, address);
+  /** Leaves the bytes of a page's blocks watched, and no others. Gives false if it has none. */
+  private rewatch(address: number): boolean {
+    const { codeWatch } = this.memory;
+    const blocks = this.blocksIn(address);
+    if (blocks.length === 0) this.patches.delete(address);
+    if (!this.dataPages.has(address)) {
+      if (blocks.length === 0) codeWatch.releasePage(address);
+      else codeWatch.clearPage(address);
+      for (const kept of blocks) this.watch(kept, address);
+    }
+    return blocks.length > 0;
   }
 }
 
-function bucketOf(host: number): number {
-  return BUCKETS / 4 + (host & (BUCKET_COUNT - 1));
+/** As an index of words. */
+function bucketOf(record: number, host: number): number {
+  return (record + BUCKETS) / 4 + ((host % PAGE_BYTES) >> BUCKET_SHIFT);
 }

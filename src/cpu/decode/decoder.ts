@@ -53,7 +53,9 @@ export const MISPLACED_LOCK = refusal(() => invalidOpcode("LOCK stands before an
 const TOO_NEW = refusal(() => invalidOpcode("this instruction came after the chosen model of processor"));
 export const TOO_LONG = refusal(() => protection(0, "the instruction is longer than 15 bytes"));
 
-enum Rex {
+export const isRefusal = (row: Row): boolean => row.mnemonic === UNDEFINED.mnemonic;
+
+export enum Rex {
   B = 1,
   X = 2,
   R = 4,
@@ -62,8 +64,8 @@ enum Rex {
 
 /** Indexed by `Seg`. */
 export const SEGMENT_PREFIXES = [0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65];
-const BASES_16 = [Gpr.BX, Gpr.BX, Gpr.BP, Gpr.BP, Gpr.SI, Gpr.DI, Gpr.BP, Gpr.BX];
-const INDICES_16 = [Gpr.SI, Gpr.DI, Gpr.SI, Gpr.DI];
+export const BASES_16 = [Gpr.BX, Gpr.BX, Gpr.BP, Gpr.BP, Gpr.SI, Gpr.DI, Gpr.BP, Gpr.BX];
+export const INDICES_16 = [Gpr.SI, Gpr.DI, Gpr.SI, Gpr.DI];
 
 /** A row with its conditions as flags. */
 interface Candidate {
@@ -91,6 +93,27 @@ function buildTable(long: boolean): (Candidate[] | undefined)[] {
     }
   }
   return table;
+}
+
+function candidatesFor(opcode: number, long: boolean): Candidate[] | undefined {
+  tables[Number(long)] ??= buildTable(long);
+  return tables[Number(long)][opcode];
+}
+
+/** What follows an opcode, and what can choose among its rows besides the other prefixes and the kind of r/m. */
+export interface OpcodeShape {
+  readonly hasModrm: boolean;
+  readonly ignoresMod: boolean;
+  readonly modrmMask: number;
+  readonly rexMask: number;
+}
+
+/** Takes the last byte of the opcode, plus 100h after 0F, 200h after 0F 38 and 300h after 0F 3A. */
+export function shapeOf(opcode: number, long: boolean): OpcodeShape {
+  const candidates = candidatesFor(opcode, long) ?? [];
+  const { hasModrm, ignoresMod } = candidates.at(0)?.row ?? UNDEFINED;
+  const modrmMask = candidates.reduce((mask, { row }) => mask | row.modrmMask, 0);
+  return { hasModrm, ignoresMod, modrmMask, rexMask: Rex.W | (candidates.some(({ noRexB }) => noRexB) ? Rex.B : 0) };
 }
 
 /** Reads past the end as zeros; `decode` then finds that it went too far. */
@@ -172,8 +195,7 @@ function read(reader: Reader, instruction: Instruction): void {
   instruction.rex = rex;
   instruction.addressSize = !addressPrefix ? codeSize : codeSize === 32 ? 16 : 32;
 
-  tables[Number(long)] ??= buildTable(long);
-  const candidates = tables[Number(long)][opcode];
+  const candidates = candidatesFor(opcode, long);
   if (!candidates) return;
   const { hasModrm, ignoresMod } = candidates[0].row;
   const modrm = hasModrm ? reader.byte() : 0;

@@ -3,6 +3,7 @@ import { Access, TLB, TLB_TABLE_BYTES } from "../../memory/layout.ts";
 import { probe } from "../../memory/tlb.ts";
 import { translate, translateInPlace } from "../../memory/translate.ts";
 import type { Code } from "../../wasm/code.ts";
+import type { Field } from "../../wasm/field.ts";
 import { type Callee, hostFunction, routine } from "../../wasm/routine.ts";
 import { type Int, Type } from "../../wasm/value.ts";
 import { step } from "../cache/layout.ts";
@@ -11,6 +12,7 @@ import { engine, registers, SEGMENT_BYTES, Seg, segmentAt, segmentFields } from 
 import type { Width } from "../mode.ts";
 
 const { I32, I64 } = Type;
+const LOAD_32_SIGNED = 0x34;
 
 /** Takes the linear address, the size and the `Access`. Gives 1 after a fault. */
 export const watchAccess = hostFunction("watchAccess", [I64, I32, I32], [I32]);
@@ -22,13 +24,23 @@ function shared(name: string, make: (name: string) => Callee<[Type.I32]>): Calle
   return routines.get(name) as Callee<[Type.I32]>;
 }
 
+/** The low bits of a step's signed 32-bit field, or all of it extended to 64. */
+export function loadSigned(code: Code, field: Field, at: Int, bits: number): Int {
+  return bits === 64 ? code.loadAs(I64, LOAD_32_SIGNED, at, field.at) : code.load(bits, at, field.at);
+}
+
+/** Where a step's instruction starts. A load takes no negative offset. */
+export function startOf(code: Code, at: Int): Int {
+  return code.load(step.start.bits, at.add(step.start.at));
+}
+
 export function effectiveAddress(code: Code, at: Int, addressSize: Width): Int {
   const bits = Math.max(addressSize, 32);
-  const base = code.load(bits, step.base.load(code, at));
+  const base = code.load(bits, step.rm.load(code, at));
   const index = code.load(bits, step.index.load(code, at)).shl(step.scale.load(code, at));
   return base
     .add(index)
-    .add(code.load(bits, at, step.displacement.at))
+    .add(loadSigned(code, step.displacement, at, bits))
     .low(addressSize);
 }
 

@@ -9,12 +9,20 @@ import { EarlyEnd, STEP_BYTES, step } from "../cache/layout.ts";
 import { Emitter, type Form, type SegmentRef } from "../isa/emitter.ts";
 import { Flags } from "../isa/flags.ts";
 import { type HostPlace, ImmediateOperand, MemoryOperand, NumberedOperand, Operand } from "../isa/operand.ts";
-import { type OperandSpec, operandBits } from "../isa/row.ts";
+import { encodedBytes, type OperandSpec, operandBits } from "../isa/row.ts";
 import { lowOfVector } from "../isa/vector-lane.ts";
 import { engine, gprs, registers, XMM } from "../layout.ts";
 import type { Width } from "../mode.ts";
 import type { HostWork, NarrowWork, Processor } from "../processor.ts";
-import { effectiveAddress, inPlaceLocator, linearAddress, locator, operandLocator } from "./access.ts";
+import {
+  effectiveAddress,
+  inPlaceLocator,
+  linearAddress,
+  loadSigned,
+  locator,
+  operandLocator,
+  startOf,
+} from "./access.ts";
 
 /** Takes an index of `hostWorks`, and the arguments of narrow work. Gives 1 after a fault. */
 export const runHostWork = hostFunction("runHostWork", [Type.I32, Type.I32, Type.I32], [Type.I32]);
@@ -68,7 +76,7 @@ export class HandlerEmitter extends Emitter {
   }
 
   xmm(index: number): Operand {
-    return new StoredVector(this, 128, () => XMM + index * 16);
+    return new StoredVector(this, 128, () => index * 16);
   }
 
   get dataSegment(): Int {
@@ -80,7 +88,7 @@ export class HandlerEmitter extends Emitter {
   }
 
   get farSelector(): Int {
-    return this.code.load(16, this.stepAt, step.immediate.at + 4);
+    return this.code.load(16, this.stepAt, step.displacement.at);
   }
 
   linearAddress(segment: SegmentRef, offset: Int): Int {
@@ -104,16 +112,16 @@ export class HandlerEmitter extends Emitter {
   }
 
   get ip(): Int {
-    return this.inBlock(step.start);
+    return this.inBlock(startOf(this.code, this.stepAt));
   }
 
   get nextIp(): Int {
-    return this.inBlock(step.next);
+    return this.inBlock(this.ofStep(step.next));
   }
 
   branch(taken: Int, commit?: () => void): void {
     const { code } = this;
-    const distance = code.load(this.long ? 64 : 32, this.stepAt, step.immediate.at);
+    const distance = loadSigned(code, step.immediate, this.stepAt, this.long ? 64 : 32);
     const target = code.pin(this.nextIp.add(distance).low(this.operandSize));
     const condition = code.pin(taken);
     if (!this.long) this.checkTarget(target, condition);
@@ -199,9 +207,9 @@ export class HandlerEmitter extends Emitter {
     return field.load(this.code, this.stepAt);
   }
 
-  private inBlock(field: Field): Int {
+  private inBlock(offset: Int): Int {
     const bits = this.long ? 64 : 32;
-    return this.code.load(bits, engine.blockIp.at).add(this.ofStep(field).low(Math.max(bits, 32)));
+    return this.code.load(bits, engine.blockIp.at).add(offset.low(bits));
   }
 
   private operands(): Operand[] {
@@ -214,11 +222,16 @@ export class HandlerEmitter extends Emitter {
         case "immediate":
         case "relative":
         case "far": {
-          const offset = step.immediate.at + 4 * immediates++;
-          return new ImmediateOperand(bits, () => this.code.load(bits, this.stepAt, offset));
+          if (encodedBytes(spec, this.operandSize) === 8)
+            return new ImmediateOperand(bits, () => this.ofStep(step.wide));
+          const field = immediates++ === 0 ? step.immediate : step.displacement;
+          return new ImmediateOperand(bits, () => loadSigned(this.code, field, this.stepAt, bits));
         }
+        case "offset":
+          if (this.addressSize < 64) return new StepMemory(this, bits);
+          return this.at(this.dataSegment, this.ofStep(step.wide), bits);
         default:
-          if (spec.source === "offset" || (spec.source === "rm" && this.form.memory)) return new StepMemory(this, bits);
+          if (spec.source === "rm" && this.form.memory) return new StepMemory(this, bits);
           return this.registerOperand(spec, bits);
       }
     });
@@ -257,7 +270,8 @@ class StoredVector extends Operand {
   constructor(
     private readonly cpu: Emitter,
     bits: number,
-    private readonly address: () => Int | number,
+    /** From the first XMM register. */
+    private readonly offset: () => Int | number,
   ) {
     super(bits);
   }
@@ -267,12 +281,12 @@ class StoredVector extends Operand {
   }
 
   override readVector(): Value {
-    return this.cpu.code.loadAs(Type.V128, SIMD, this.address());
+    return this.cpu.code.loadAs(Type.V128, SIMD, this.offset(), XMM);
   }
 
   override writeVector(value: Value): void {
     this.cpu.noteChange();
-    this.cpu.code.storeAs(SIMD + 0x0b, this.address(), value);
+    this.cpu.code.storeAs(SIMD + 0x0b, this.offset(), value, XMM);
   }
 }
 

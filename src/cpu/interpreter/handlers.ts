@@ -3,16 +3,17 @@
  * Both are generated when first needed, once per process, unless the build has done so.
  */
 import { Code } from "../../wasm/code.ts";
-import { type CompiledModule, compileModule, type Linker } from "../../wasm/linker.ts";
+import { type CompiledModule, compileModule, type Linker, TABLE_LENGTH } from "../../wasm/linker.ts";
 import type { WasmFunction } from "../../wasm/platform.ts";
 import { type PrebuiltModule, prebuiltModule } from "../../wasm/prebuilt.ts";
 import { type Callee, routine } from "../../wasm/routine.ts";
 import { type Int, Type } from "../../wasm/value.ts";
-import { EarlyEnd, FIRST_LOOP_SLOT, LOOP_SIGNATURE, STEP_BYTES, step } from "../cache/layout.ts";
+import { EarlyEnd, FIRST_LOOP_SLOT, FIRST_RARE_HANDLER, LOOP_SIGNATURE, STEP_BYTES, step } from "../cache/layout.ts";
 import type { TableSlots } from "../cache/table-slots.ts";
 import type { Form } from "../isa/emitter.ts";
 import { engine, registers } from "../layout.ts";
 import type { Width } from "../mode.ts";
+import { startOf } from "./access.ts";
 import { commonForms, familyOf, keyOf, nameOf } from "./forms.ts";
 import { HandlerEmitter, type HandlerExits, hostWorks, runHostWork } from "./handler-emitter.ts";
 
@@ -26,8 +27,8 @@ const RARE_SIGNATURE = { parameters: [Type.I32], results: [Type.I32] } as const;
 function emitLoop(code: Code, first: Int, codeSize: Width, forms: readonly Form[]): void {
   const at = code.variable(first);
   const begun = at.current.sub(first).shr(Math.log2(STEP_BYTES)).add(1);
-  const setRip = (field: typeof step.next): void => {
-    const rip = engine.blockIp.load(code).add(field.load(code, at.current).toI64());
+  const setRip = (offset: Int): void => {
+    const rip = engine.blockIp.load(code).add(offset.toI64());
     registers.rip.store(code, codeSize === 64 ? rip : rip.toI32());
   };
   const faulted = code.begin("block");
@@ -35,10 +36,11 @@ function emitLoop(code: Code, first: Int, codeSize: Width, forms: readonly Form[
   const again = code.begin("loop");
   const next = code.begin("block");
   const exits = { next: () => code.br(next), jumped: () => code.br(jumped), faulted: () => code.br(faulted) };
-  const cases = [undefined, ...forms].map(() => code.begin("block")).reverse();
-  code.brTable(step.handler.load(code, at.current), cases);
+  const [rare, ...cases] = [undefined, ...forms].map(() => code.begin("block")).reverse();
+  code.brTable(step.handler.load(code, at.current), [rare, ...cases, rare]);
   code.end();
-  const [outcome] = code.callIndirect(RARE_SIGNATURE, step.rareHandler.load(code, at.current), at.current);
+  const slot = step.handler.load(code, at.current).sub(FIRST_RARE_HANDLER);
+  const [outcome] = code.callIndirect(RARE_SIGNATURE, slot, at.current);
   code.brIf(outcome.eq(Outcome.Next), next, "likely");
   code.brIf(outcome.eq(Outcome.Jumped), jumped);
   code.br(faulted);
@@ -53,11 +55,11 @@ function emitLoop(code: Code, first: Int, codeSize: Width, forms: readonly Form[
   code.brIf(at.current.lt(end), again);
   code.end();
   at.set(at.current.sub(STEP_BYTES));
-  code.if(end.ne(EarlyEnd.AtRip), () => setRip(step.next));
+  code.if(end.ne(EarlyEnd.AtRip), () => setRip(step.next.load(code, at.current)));
   code.end();
   code.return(begun);
   code.end();
-  setRip(step.start);
+  setRip(startOf(code, at.current));
   code.return(begun.neg());
 }
 
@@ -72,6 +74,9 @@ export function loopFor(codeSize: Width): Loop {
   let loop = loops.get(codeSize);
   if (loop) return loop;
   const forms = commonForms(codeSize);
+  if (forms.length >= FIRST_RARE_HANDLER || FIRST_RARE_HANDLER + TABLE_LENGTH > 1 << step.handler.bits) {
+    throw new RangeError("a step cannot name every handler");
+  }
   const { parameters, results } = LOOP_SIGNATURE;
   loop = {
     routine: routine(`interpret${codeSize}`, parameters, results, (code, at) => emitLoop(code, at, codeSize, forms)),
@@ -133,7 +138,7 @@ function expectHostWork({ notes }: PrebuiltModule, form: Form, stackSize: Width)
 
 /** The handlers that one processor has linked. */
 export class Handlers {
-  /** By form: the step's `handler` in the low half, and its `rareHandler` in the high. */
+  /** By form: the step's `handler`. */
   private readonly linked = new Map<number, number>();
 
   constructor(
@@ -144,7 +149,7 @@ export class Handlers {
     hostWorks.length = Math.max(hostWorks.length, reserved);
   }
 
-  /** Gives the first word of the step. */
+  /** Gives the step's `handler`. It may take one of the table's slots. */
   select(form: Form, stackSize: Width): number {
     const key = keyOf(form, stackSize);
     let word = this.linked.get(key);
@@ -154,7 +159,7 @@ export class Handlers {
     const common = loop.cases.get(key);
     const prebuilt = prebuiltModule(common ? loop.routine.name : familyOf(form));
     if (prebuilt) expectHostWork(prebuilt, form, stackSize);
-    word = common ?? this.slots.take(this.linkRare(key, form, stackSize, prebuilt)) << 16;
+    word = common ?? this.slots.take(this.linkRare(key, form, stackSize, prebuilt)) + FIRST_RARE_HANDLER;
     this.linked.set(key, word);
     return word;
   }

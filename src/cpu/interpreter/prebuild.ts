@@ -1,10 +1,12 @@
 /** What the build generates ahead of time: the routines of every machine, the loops, and the integer handlers. */
+import { watchBytes } from "../../memory/code-watch.ts";
 import { fillFrames } from "../../memory/physical.ts";
 import { closeWriteTags, flushTlb, invalidatePage, refillEntry } from "../../memory/tlb.ts";
 import { drainBounce, lookUp, translate, translateInPlace } from "../../memory/translate.ts";
 import { gather } from "../../wasm/linker.ts";
 import { packPrebuilt, type Unpacked } from "../../wasm/prebuilt.ts";
 import type { Callee } from "../../wasm/routine.ts";
+import { fileDraft } from "../cache/filing.ts";
 import { dispatch } from "../dispatcher.ts";
 import { type Form, Repeat } from "../isa/emitter.ts";
 import { readFlags, writeFlags } from "../isa/flags.ts";
@@ -19,9 +21,9 @@ import { loopFor, rareCode, workIds } from "./handlers.ts";
 /** These are linked before the processor has provided its host functions, so they may call only the memory's. */
 const EARLY = [
   ...[fillFrames, flushTlb, closeWriteTags, invalidatePage, refillEntry, lookUp, translate, translateInPlace],
-  ...[drainBounce, readFlags, writeFlags, refreshMode, loadSegment],
+  ...[drainBounce, watchBytes, readFlags, writeFlags, refreshMode, loadSegment],
 ];
-const LATE = [dispatch, deliverThroughPlainGate, runHostWork, watchAccess];
+const LATE = [dispatch, fileDraft, deliverThroughPlainGate, runHostWork, watchAccess];
 const CODE_SIZES: readonly Width[] = [16, 32, 64];
 const INTEGER_BANKS = ["gpr", "segment", "control"];
 

@@ -1,23 +1,15 @@
-/** Turns the bytes at an address into a block of steps. */
+/** Turns the bytes at an address into a block of steps, whatever they are. `quick-predecode.ts` is tried first. */
 import { PAGE_BYTES } from "../../memory/layout.ts";
 import type { Heap } from "../../wasm/field.ts";
 import { type CodeCache, pageOf } from "../cache/code-cache.ts";
-import {
-  block,
-  HEADER_BYTES,
-  MAX_BLOCK_BYTES,
-  MAX_STEPS,
-  RELATIVE_SIZE_SHIFT,
-  STEP_BYTES,
-  step,
-} from "../cache/layout.ts";
+import { block, DRAFT, HEADER_BYTES, MAX_BLOCK_BYTES, MAX_STEPS, STEP_BYTES, step } from "../cache/layout.ts";
 import { decode, type Instruction, MAX_INSTRUCTION_BYTES, NO_REGISTER, RIP } from "../decode/decoder.ts";
-import { floatOpcode, isHighByte, isIndirect, registerNumber } from "../decode/operands.ts";
-import { FLOWS } from "../isa/row.ts";
-import { engine, gprs, XMM } from "../layout.ts";
+import { floatOpcode, isIndirect } from "../decode/operands.ts";
+import { engine, gprs } from "../layout.ts";
 import { codeSizeOf, stackSizeOf, type Width } from "../mode.ts";
 import type { Taps } from "../taps.ts";
 import type { Handlers } from "./handlers.ts";
+import { endingOf, placeOf, roleOf, Tail, tailOf } from "./step-format.ts";
 
 /**
  * The instructions of the block at a host address: up to a transfer of control or the end of the page. One that
@@ -50,68 +42,67 @@ export class Predecoder {
     private readonly cache: CodeCache,
     private readonly handlers: Handlers,
     private readonly taps: Taps,
-  ) {}
+  ) {
+    heap.set(engine.one, 1);
+  }
 
   /** Gives 0 if the first instruction needs `secondPage`. */
   add(host: number, mode: number, secondPage: number): number {
     const { heap } = this;
     const instructions = decodeBlock(heap, host, codeSizeOf(mode), secondPage);
     if (instructions.length === 0) return 0;
-    let bytes = 0;
-    for (const { length } of instructions) bytes += length;
-    const added = this.cache.add(host, mode, instructions.length, bytes, secondPage);
-    const last = instructions[instructions.length - 1];
-    const relativeSize = last.row.operands[0]?.source === "relative" ? last.operandSize / 8 : 0;
-    heap.set(block.indirect, Number(isIndirect(last)), added);
-    heap.set(block.ending, FLOWS.indexOf(last.row.flow) | (relativeSize << RELATIVE_SIZE_SHIFT), added);
-    let at = added + HEADER_BYTES;
-    let start = 0;
+    let at = DRAFT + HEADER_BYTES;
+    let next = 0;
     for (const instruction of instructions) {
-      heap.u32[at >>> 2] = this.handlers.select(instruction, stackSizeOf(mode));
-      this.writeStep(at, instruction, start);
+      next += instruction.length;
+      heap.set(step.handler, this.handlers.select(instruction, stackSizeOf(mode)), at);
+      this.writeStep(at, instruction, next);
       at += STEP_BYTES;
-      start += instruction.length;
     }
+    const last = instructions[instructions.length - 1];
+    heap.set(block.host, host, DRAFT);
+    heap.set(block.mode, mode, DRAFT);
+    heap.set(block.secondPage, secondPage, DRAFT);
+    heap.set(block.steps, instructions.length, DRAFT);
+    heap.set(block.bytes, next, DRAFT);
+    heap.set(block.indirect, Number(isIndirect(last)), DRAFT);
+    heap.set(block.ending, endingOf(last), DRAFT);
+    const added = this.cache.addDraft();
     if (this.taps.marks(added, instructions)) heap.set(block.marked, 1, added);
     return added;
   }
 
-  private writeStep(at: number, instruction: Instruction, start: number): void {
-    const { u8, u16 } = this.heap;
-    const { row, base, index, displacement, immediate, secondImmediate } = instruction;
-    const next = start + instruction.length;
-    u8[at + step.start.at] = start;
-    u8[at + step.next.at] = next;
-    u8[at + step.scale.at] = instruction.scale;
-    u8[at + step.segment.at] = instruction.segment;
-    u16[(at + step.base.at) >>> 1] = base === RIP ? engine.blockIp.at : addressOf(base);
-    u16[(at + step.index.at) >>> 1] = addressOf(index);
-    this.writeWide(at + step.displacement.at, base === RIP ? Number(displacement) + next : displacement);
-    this.writeWide(at + step.immediate.at, (row.opcode[0] & 0xf8) === 0xd8 ? floatOpcode(instruction) : immediate);
-    let immediates = 0;
-    for (const spec of row.operands) {
-      const { source, bank } = spec;
-      if (source === "far" || (source === "immediate" && immediates++ > 0)) {
-        this.heap.u32[(at + step.immediate.at + 4) >>> 2] = secondImmediate;
-      } else if (source === "rm" || source === "reg" || source === "opcode") {
-        let value = registerNumber(instruction, spec);
-        if (bank === "gpr") value = isHighByte(instruction, spec) ? gprs[value - 4].at + 1 : gprs[value].at;
-        else if (bank === "xmm") value = XMM + value * 16;
-        u16[(at + (source === "rm" ? step.rm : step.reg).at) >>> 1] = value;
-      }
-    }
-  }
-
-  private writeWide(at: number, value: number | bigint): void {
-    if (typeof value === "bigint") {
-      this.heap.u64[at >>> 3] = value;
+  private writeStep(at: number, instruction: Instruction, next: number): void {
+    const { heap } = this;
+    const { reg, rm, base, index, displacement, immediate, memory } = instruction;
+    const hasRex = instruction.rex !== 0;
+    heap.set(step.reg, placeOf(roleOf(instruction, "reg"), reg, hasRex), at);
+    heap.set(step.rm, memory ? addressOf(base) : placeOf(roleOf(instruction, "rm"), rm, hasRex), at);
+    heap.set(step.index, addressOf(index), at);
+    heap.set(step.scale, instruction.scale, at);
+    heap.set(step.segment, instruction.segment, at);
+    heap.set(step.next, next, at);
+    const { kind } = tailOf(instruction);
+    if (kind === Tail.Wide) {
+      heap.setBig(step.wide, BigInt(immediate || displacement), at);
       return;
     }
-    this.heap.u32[at >>> 2] = value;
-    this.heap.u32[(at >>> 2) + 1] = value < 0 ? -1 : 0;
+    heap.set(step.immediate, kind === Tail.FloatOpcode ? floatOpcode(instruction) : Number(immediate), at);
+    heap.set(step.displacement, kind === Tail.Pair ? instruction.secondImmediate : Number(displacement), at);
+    if (base === RIP) this.makeRelativeToBlock(at, Number(displacement) + next);
+  }
+
+  /** If the distance no longer fits in a signed word, the index supplies its top bit. */
+  private makeRelativeToBlock(at: number, distance: number): void {
+    const { heap } = this;
+    const fits = distance < 2 ** 31;
+    heap.set(step.displacement, fits ? distance : distance - 2 ** 31, at);
+    if (fits) return;
+    heap.set(step.index, engine.one.at, at);
+    heap.set(step.scale, 31, at);
   }
 }
 
 function addressOf(register: number): number {
-  return register === NO_REGISTER ? engine.zero.at : gprs[register].at;
+  return (register === NO_REGISTER ? engine.zero : register === RIP ? engine.blockIp : gprs[register]).at;
 }

@@ -10,9 +10,8 @@ import type { Code, Label, Variable } from "../../wasm/code.ts";
 import type { Field } from "../../wasm/field.ts";
 import { type Callee, routine } from "../../wasm/routine.ts";
 import { type Int, i32, Type } from "../../wasm/value.ts";
+import { firstCandidate } from "../cache/filing.ts";
 import {
-  BUCKET_COUNT,
-  BUCKETS,
   block,
   EXIT_SHIFT,
   Exit,
@@ -79,7 +78,7 @@ const takeLongWay = routine("takeLongWay", [I64, I32], [I32], (code, key, shortc
   const host = code.pin(key.toI32());
   const sampled = code.pin(engine.untilSample.load(code).leS(0));
   code.if(sampled, () => engine.untilSample.store(code, SAMPLE_PERIOD));
-  const found = code.variable(code.load(32, host.and(BUCKET_COUNT - 1).shl(2), BUCKETS));
+  const found = code.variable(firstCandidate(code, host));
   code.loop((there) => {
     code.if(found.current.isZero(), () => code.return(0));
     code.brIf(code.load(64, found.current, block.host.at).eq(key), there);

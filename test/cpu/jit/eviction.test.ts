@@ -1,14 +1,15 @@
 import { expect, test } from "vitest";
-import { BlockSpace } from "../../../src/cpu/cache/block-space.ts";
-import { HEADER_BYTES, STEP_BYTES } from "../../../src/cpu/cache/layout.ts";
+import { CodeCache } from "../../../src/cpu/cache/code-cache.ts";
+import { block, DRAFT, HEADER_BYTES, STEP_BYTES } from "../../../src/cpu/cache/layout.ts";
 import { assemble } from "../../../src/cpu/decode/assembler.ts";
 import { Residents } from "../../../src/cpu/jit/residents.ts";
 import { Gpr } from "../../../src/cpu/layout.ts";
-import { CODE_CACHE_BYTES } from "../../../src/memory/layout.ts";
+import { CODE_CACHE_BYTES, RAM } from "../../../src/memory/layout.ts";
+import { PhysicalMemory } from "../../../src/memory/physical.ts";
 import { Bench, CODE } from "../harness.ts";
 
 test("code that overflows the cache leaves compiled code in place, and still watched", () => {
-  const [sled, length] = [0x200000, CODE_CACHE_BYTES / STEP_BYTES];
+  const [sled, length] = [0x100000, CODE_CACHE_BYTES / STEP_BYTES];
   const bench = new Bench("jit", 3).setUp({ bits: 32 });
   const { cpu, memory, state } = bench;
   memory.write(CODE, assemble("again: add eax, 1\njmp again", { origin: CODE, bits: 32 }).bytes);
@@ -33,18 +34,23 @@ test("code that overflows the cache leaves compiled code in place, and still wat
 });
 
 test("new blocks go between those that were kept, and over none", () => {
-  const space = new BlockSpace();
+  const memory = new PhysicalMemory(1 << 20);
+  const cache = new CodeCache(memory);
+  let host = RAM;
   const fill = (steps: number) => {
     const taken = [];
-    while (!space.full) taken.push({ at: space.take(steps), steps });
+    memory.heap.set(block.steps, steps, DRAFT);
+    memory.heap.set(block.bytes, 1, DRAFT);
+    while (cache.findRoom()) {
+      memory.heap.set(block.host, host++, DRAFT);
+      taken.push({ at: cache.addDraft(), steps });
+    }
     return taken;
   };
   const kept = fill(40).filter((_, index) => index % 7 < 2);
-  space.keepOnly(
-    kept.map(({ at }) => at),
-    () => 40,
-  );
-  expect(space.freeShare).toBeCloseTo(5 / 7, 2);
+  const addresses = new Set(kept.map(({ at }) => at));
+  cache.keepOnly((candidate) => addresses.has(candidate));
+  expect([0, 1, 2, 7].map((offset) => cache.find(RAM + offset, 0))).toEqual([kept[0].at, kept[1].at, 0, kept[2].at]);
   const all = [...kept, ...fill(33)].sort((a, b) => a.at - b.at);
   expect(all.length).toBeGreaterThan(3 * kept.length);
   expect(all.filter(({ at, steps }, index) => at + HEADER_BYTES + steps * STEP_BYTES > all[index + 1]?.at)).toEqual([]);

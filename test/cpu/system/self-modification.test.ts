@@ -38,6 +38,19 @@ describe.each(ENGINES)("on the %s, changed code runs as changed", (engine) => {
     expect(sum()).toBe(SUM);
   });
 
+  test.each([1, 2, 3])("when %i mappings wrote to the page before it held code", (count) => {
+    const bench = paged();
+    const frame = 0x200000 + count * 0x1000;
+    const aliases = Array.from({ length: count }, (_, index) => 0x300000 + index * 0x1000);
+    for (const alias of aliases) bench.mapPage(alias, Page.Open, frame);
+    // ADD EBX, 0 and RET. Each mapping then is the first to write to a page that has just become code.
+    for (const alias of aliases) {
+      const written = aliases.map((each) => `mov dword [${each}], 0xc300c383`).join("\n");
+      bench.run(`${written}\n mov eax, ${aliases[0]}\n call eax\n mov byte [${alias + 2}], 5\n call eax`);
+    }
+    expect(sum()).toBe(5 * count);
+  });
+
   test("when the code runs through another mapping of the page", () => {
     const bench = paged();
     place(bench, "add ebx, 0\n ret");
