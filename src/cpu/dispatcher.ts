@@ -5,17 +5,9 @@ import { lookUp } from "../memory/translate.ts";
 import type { Code, Label, Variable } from "../wasm/code.ts";
 import { hostFunction, routine } from "../wasm/routine.ts";
 import { type Int, i32, Type } from "../wasm/value.ts";
-import { firstCandidate } from "./cache/filing.ts";
-import {
-  block,
-  EXIT_SHIFT,
-  Exit,
-  FIRST_LOOP_SLOT,
-  HEADER_BYTES,
-  LOOP_SIGNATURE,
-  STEP_BYTES,
-  step,
-} from "./cache/layout.ts";
+import { findBlock, guessAfter } from "./cache/filing.ts";
+import { block, EXIT_SHIFT, Exit, FIRST_LOOP_SLOT, HEADER_BYTES, LOOP_SIGNATURE, step } from "./cache/layout.ts";
+import { enterBlock, isTargetSampled } from "./interpreter/chaining.ts";
 import { predecodeQuickly } from "./interpreter/quick-predecode.ts";
 import { BUDGET_MASK, makeShortcut, Place, runRegions } from "./jit/transfers.ts";
 import { engine, Mode, registers, Seg, segmentAt, segmentFields } from "./layout.ts";
@@ -117,29 +109,19 @@ class Dispatch {
 
   private findBlock(host: Int): Int {
     const { code } = this;
-    const key = code.pin(this.place.keyOf(host));
-    const found = code.variable(code.load(32, this.guess.current));
-    const matches = (): Int => code.load(64, found.current, block.host.at).eq(key);
-    code.block((done) => {
-      code.brIf(matches(), done);
-      found.set(firstCandidate(code, host));
-      code.loop((there) => {
-        code.unlikely(found.current.isZero(), () => {
-          found.set(code.call(predecodeQuickly, host, this.place.mode)[0]);
-          code.brIf(found.current, there, "likely");
-          // Adding a block this way may clear the cache.
-          this.guess.set(engine.firstGuess.at);
-          engine.firstGuess.store(code, 0);
-          code.if(code.call(addBlock, host, 0)[0].isZero(), () => code.call(addBlock, host, this.fetchNextPage()));
-          code.br(this.again);
-        });
-        code.brIf(matches(), there, "likely");
-        found.set(block.next.load(code, found.current));
+    const found = findBlock(code, host, this.place.mode, this.guess.current, () => {
+      const [added] = code.call(predecodeQuickly, host, this.place.mode);
+      code.unlikely(added.isZero(), () => {
+        // Adding a block this way may clear the cache.
+        this.guess.set(engine.firstGuess.at);
+        engine.firstGuess.store(code, 0);
+        code.if(code.call(addBlock, host, 0)[0].isZero(), () => code.call(addBlock, host, this.fetchNextPage()));
+        code.br(this.again);
       });
-      code.store(32, this.guess.current, found.current);
+      return added;
     });
     this.guess.set(engine.firstGuess.at);
-    return found.current;
+    return found;
   }
 
   private runCompiled(found: Int): void {
@@ -185,25 +167,30 @@ class Dispatch {
     engine.budget.store(code, budget.current);
     const marked = code.pin(block.marked.load(code, found));
     code.unlikely(marked, () => code.if(code.call(enterMarked, found)[0], () => code.return(Stop.Marked)));
-    engine.blockIp.store(code, place.rip);
-    engine.firstStep.store(code, first);
-    engine.endStep.store(code, first.add(steps.current.mul(STEP_BYTES)));
+    enterBlock(code, found, place.rip, steps.current);
     const loop = place.mode.and(Mode.Code32 | Mode.Code64).add(FIRST_LOOP_SLOT);
     const [outcome] = code.callIndirect(LOOP_SIGNATURE, loop, first);
     const begun = code.pin(outcome.ltS(0).select(outcome.neg(), outcome));
     code.unlikely(marked, () => code.call(leaveMarked, begun));
-    budget.set(budget.current.sub(begun));
-    engine.interpreted.store(code, engine.interpreted.load(code).add(begun.toI64()));
+    const left = code.pin(engine.budget.load(code).sub(begun));
+    engine.interpreted.store(code, engine.interpreted.load(code).add(budget.current.sub(left).toI64()));
+    budget.set(left);
     code.unlikely(outcome.ltS(0).or(engine.stop.load(code)), () => {
       engine.budget.store(code, budget.current);
       code.return(outcome.ltS(0).select(Stop.Faulted, Stop.Done));
     });
-    const distance = code.pin(registers.rip.load(code).sub(place.rip));
-    const jumped = distance.toI32().ne(block.bytes.load(code, found));
-    this.guess.set(found.add(jumped.shl(2)).add(block.successors[0].at));
-    code.if(block.indirect.load(code, found).and(outcome.eq(length)).and(engine.useCompiled.load(code)), () => {
-      const near = place.long.isZero().or(distance.signExtend(32).eq(distance));
-      code.if(near, () => code.call(noteTarget, found, distance.toI32()));
+    this.leave(code.pin(engine.firstStep.load(code).sub(HEADER_BYTES)), begun);
+  }
+
+  /** After the last of the blocks that the interpreter has run in one go. */
+  private leave(ended: Int, begun: Int): void {
+    const { code } = this;
+    const distance = code.pin(registers.rip.load(code).sub(engine.blockIp.load(code)));
+    this.guess.set(guessAfter(code, ended, distance));
+    code.unlikely(block.indirect.load(code, ended), () => {
+      const near = this.place.long.isZero().or(distance.signExtend(32).eq(distance));
+      const isWanted = near.and(begun.eq(block.steps.load(code, ended))).and(isTargetSampled(code, ended));
+      code.if(isWanted, () => code.call(noteTarget, ended, distance.toI32()));
     });
   }
 }

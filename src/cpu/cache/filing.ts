@@ -32,6 +32,38 @@ export function firstCandidate(code: Code, host: Int): Int {
   return record.select(code.load(32, bucketOf(record, host), BUCKETS), 0);
 }
 
+/** The address of the guess at what follows a block, once RIP has moved this far from its start. */
+export function guessAfter(code: Code, ended: Int, distance: Int): Int {
+  const jumped = distance.toI32().ne(block.bytes.load(code, ended));
+  return ended.add(jumped.shl(2)).add(block.successors[0].at);
+}
+
+/**
+ * Tries the block that is named at the address `guess`, and corrects that if it is wrong. If there is none, `missing`
+ * gives one or branches away.
+ */
+export function findBlock(code: Code, host: Int, mode: Int, guess: Int, missing: () => Int | undefined): Int {
+  const key = code.pin(mode.toI64().shl(32).or(host.toI64()));
+  const found = code.variable(code.load(32, guess));
+  const matches = (): Int => code.load(64, found.current, block.host.at).eq(key);
+  code.block((done) => {
+    code.brIf(matches(), done, "likely");
+    found.set(firstCandidate(code, host));
+    code.loop((there) => {
+      code.unlikely(found.current.isZero(), () => {
+        const made = missing();
+        if (!made) return;
+        found.set(made);
+        code.br(there);
+      });
+      code.brIf(matches(), there, "likely");
+      found.set(block.next.load(code, found.current));
+    });
+    code.store(32, guess, found.current);
+  });
+  return found.current;
+}
+
 /** Whether any block that lies within one page can be filed. */
 export function hasRoom(code: Code): Int {
   const fits = gap.end.load(code).sub(gap.start.load(code)).ge(LARGEST_BLOCK_BYTES);

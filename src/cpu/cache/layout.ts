@@ -122,7 +122,10 @@ export const BLOCKS_END = CODE_CACHE + CODE_CACHE_BYTES;
 export const FIRST_LOOP_SLOT = 1;
 export const FIRST_FREE_SLOT = 4;
 
-/** Runs the block at `engine.firstStep`, and gives the number of instructions begun, negated if the last faulted. */
+/**
+ * Runs the block at `engine.firstStep`. It may go on to others, and then takes each that it leaves off `engine.budget`.
+ * Gives the number of instructions begun in the last, negated if one faulted.
+ */
 export const LOOP_SIGNATURE = { parameters: [Type.I32], results: [Type.I32] } as const satisfies Signature;
 
 /**

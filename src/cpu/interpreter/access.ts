@@ -1,14 +1,14 @@
-/** How the interpreter reaches memory. These are routines, so that each handler holds only a call. */
+/** How the interpreter reaches memory. These are routines, so that most handlers hold only a call. */
 import { Access, TLB, TLB_TABLE_BYTES } from "../../memory/layout.ts";
 import { probe } from "../../memory/tlb.ts";
 import { translate, translateInPlace } from "../../memory/translate.ts";
-import type { Code } from "../../wasm/code.ts";
+import { type Code, Variable } from "../../wasm/code.ts";
 import type { Field } from "../../wasm/field.ts";
 import { type Callee, hostFunction, routine } from "../../wasm/routine.ts";
 import { type Int, Type } from "../../wasm/value.ts";
 import { step } from "../cache/layout.ts";
 import { segmentRefuses } from "../isa/addressing.ts";
-import { engine, registers, SEGMENT_BYTES, Seg, segmentAt, segmentFields } from "../layout.ts";
+import { engine, Mode, registers, SEGMENT_BYTES, Seg, segmentAt, segmentFields } from "../layout.ts";
 import type { Width } from "../mode.ts";
 
 const { I32, I64 } = Type;
@@ -79,6 +79,33 @@ function locateBody(code: Code, long: boolean, access: Access, at: Int, segment:
     code.return(...code.call(translate, linear, bytes, user.mul(Access.User).or(access)));
   });
   code.return(found.host());
+}
+
+/** The fast path that a loop holds in place of a call, for the segments that have no base and no limit. */
+export class PlainAccess {
+  /** A bit for each such segment. Both of these hold for as long as the mode does. */
+  private readonly segments: Int;
+  private readonly table: Int;
+
+  constructor(private readonly code: Code) {
+    const isPlain = registers.mode.load(code).has(Mode.Code64 | Mode.Flat);
+    const data = (1 << Seg.ES) | (1 << Seg.SS) | (1 << Seg.DS);
+    this.segments = code.variable(isPlain.and(engine.watching.load(code).isZero()).mul(data)).current;
+    this.table = code.variable(isUser(code).mul(TLB_TABLE_BYTES).add(TLB)).current;
+  }
+
+  /** Gives the host address. `slowly` gives it whenever the fast path is shut. */
+  locate(segment: Int, offset: Int, bytes: number, access: Access, slowly: () => Int): Int {
+    const { code } = this;
+    const found = probe(code, code.pin(offset), bytes, access !== Access.Read, this.table);
+    const host = code.pin(found.host());
+    const variable = new Variable(code, host);
+    code.block((done) => {
+      code.if(this.segments.bit(segment), () => code.brIf(found.missed.isZero(), done, "likely"), undefined, "likely");
+      variable.set(slowly());
+    });
+    return host;
+  }
 }
 
 /** Takes the step, segment, offset and size. Gives the host address, or 0 after a fault. */

@@ -21,6 +21,7 @@ import {
   loadSigned,
   locator,
   operandLocator,
+  type PlainAccess,
   startOf,
 } from "./access.ts";
 
@@ -47,6 +48,7 @@ export class HandlerEmitter extends Emitter {
     /** The address of the step. */
     readonly stepAt: Int,
     private readonly exits: HandlerExits,
+    private readonly plain: PlainAccess | undefined,
   ) {
     super(code, stackSize);
   }
@@ -96,11 +98,15 @@ export class HandlerEmitter extends Emitter {
   }
 
   locate(segment: SegmentRef, offset: Int, bytes: number, access: Access): HostPlace {
-    return this.located(this.code.call(locator(this.long, access), this.stepAt, segment, offset.toI64(), bytes)[0]);
+    const slowly = (): Int =>
+      this.code.call(locator(this.long, access), this.stepAt, segment, offset.toI64(), bytes)[0];
+    return this.located(asInt(segment), () => offset, bytes, access, slowly);
   }
 
-  locateOperand(bytes: number, access: Access): HostPlace {
-    return this.located(this.code.call(operandLocator(this.long, this.addressSize, access), this.stepAt, bytes)[0]);
+  locateOperand({ segment, offset }: MemoryOperand, bytes: number, access: Access): HostPlace {
+    const slowly = (): Int =>
+      this.code.call(operandLocator(this.long, this.addressSize, access), this.stepAt, bytes)[0];
+    return this.located(asInt(segment), offset, bytes, access, slowly);
   }
 
   wrote({ host }: HostPlace): void {
@@ -126,7 +132,7 @@ export class HandlerEmitter extends Emitter {
     const condition = code.pin(taken);
     if (!this.long) this.checkTarget(target, condition);
     commit?.();
-    code.if(condition, () => this.leave(target));
+    this.leave(condition.known === 1 ? target : condition.select(target, this.nextIp));
   }
 
   jump(target: Int, commit?: () => void): void {
@@ -197,10 +203,14 @@ export class HandlerEmitter extends Emitter {
     return this.get(engine.sliceEnd).sub(this.get(engine.budget).sub(done).toI64());
   }
 
-  private located(host: Int): HostPlace {
+  private located(segment: Int, offset: () => Int, bytes: number, access: Access, slowly: () => Int): HostPlace {
     this.noteMayAbandon();
-    this.code.unlikely(host.isZero(), () => this.exits.faulted());
-    return { host, offset: 0 };
+    const checked = (): Int => {
+      const host = slowly();
+      this.code.unlikely(host.isZero(), () => this.exits.faulted());
+      return host;
+    };
+    return { host: this.plain?.locate(segment, offset(), bytes, access, checked) ?? checked(), offset: 0 };
   }
 
   private ofStep(field: Field): Int {
@@ -300,6 +310,6 @@ class StepMemory extends MemoryOperand {
   }
 
   protected override locate(bytes: number, access: Access): HostPlace {
-    return this.handler.locateOperand(bytes, access);
+    return this.handler.locateOperand(this, bytes, access);
   }
 }

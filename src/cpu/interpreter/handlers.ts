@@ -13,8 +13,9 @@ import type { TableSlots } from "../cache/table-slots.ts";
 import type { Form } from "../isa/emitter.ts";
 import { engine, registers } from "../layout.ts";
 import type { Width } from "../mode.ts";
-import { startOf } from "./access.ts";
-import { commonForms, familyOf, keyOf, nameOf } from "./forms.ts";
+import { PlainAccess, startOf } from "./access.ts";
+import { chain } from "./chaining.ts";
+import { commonForms, familyOf, groupAlike, keyOf, nameOf, OFTEN_IN_MEMORY } from "./forms.ts";
 import { HandlerEmitter, type HandlerExits, hostWorks, runHostWork } from "./handler-emitter.ts";
 
 enum Outcome {
@@ -26,41 +27,49 @@ const RARE_SIGNATURE = { parameters: [Type.I32], results: [Type.I32] } as const;
 
 function emitLoop(code: Code, first: Int, codeSize: Width, forms: readonly Form[]): void {
   const at = code.variable(first);
-  const begun = at.current.sub(first).shr(Math.log2(STEP_BYTES)).add(1);
+  const begun = (): Int => at.current.sub(engine.firstStep.load(code)).shr(Math.log2(STEP_BYTES)).add(1);
   const setRip = (offset: Int): void => {
     const rip = engine.blockIp.load(code).add(offset.toI64());
     registers.rip.store(code, codeSize === 64 ? rip : rip.toI32());
   };
+  const plain = codeSize === 16 ? undefined : new PlainAccess(code);
   const faulted = code.begin("block");
-  const jumped = code.begin("block");
+  const leave = code.begin("block");
   const again = code.begin("loop");
+  const jumped = code.begin("block");
   const next = code.begin("block");
   const exits = { next: () => code.br(next), jumped: () => code.br(jumped), faulted: () => code.br(faulted) };
   const [rare, ...cases] = [undefined, ...forms].map(() => code.begin("block")).reverse();
   code.brTable(step.handler.load(code, at.current), [rare, ...cases, rare]);
   code.end();
   const slot = step.handler.load(code, at.current).sub(FIRST_RARE_HANDLER);
-  const [outcome] = code.callIndirect(RARE_SIGNATURE, slot, at.current);
-  code.brIf(outcome.eq(Outcome.Next), next, "likely");
-  code.brIf(outcome.eq(Outcome.Jumped), jumped);
+  // This always holds. V8 keeps the loop's variables in registers only if it takes each call to be unlikely.
+  code.unlikely(slot.geS(0), () => {
+    const [outcome] = code.callIndirect(RARE_SIGNATURE, slot, at.current);
+    code.brIf(outcome.eq(Outcome.Next), next, "likely");
+    code.brIf(outcome.eq(Outcome.Jumped), jumped);
+  });
   code.br(faulted);
   for (const form of forms) {
     code.end();
     code.keepOnly([]);
-    emitForm(code, form, codeSize, at.current, exits);
+    emitForm(code, form, codeSize, at.current, exits, OFTEN_IN_MEMORY.has(form.row.mnemonic) ? plain : undefined);
   }
   code.end();
   at.set(at.current.add(STEP_BYTES));
   const end = engine.endStep.load(code);
   code.brIf(at.current.lt(end), again);
-  code.end();
   at.set(at.current.sub(STEP_BYTES));
   code.if(end.ne(EarlyEnd.AtRip), () => setRip(step.next.load(code, at.current)));
   code.end();
-  code.return(begun);
+  at.set(chain(code, codeSize === 64, at.current, registers.rip.load(code), leave));
+  code.br(again);
+  code.end();
+  code.end();
+  code.return(begun());
   code.end();
   setRip(startOf(code, at.current));
-  code.return(begun.neg());
+  code.return(begun().neg());
 }
 
 interface Loop {
@@ -73,14 +82,15 @@ const loops = new Map<Width, Loop>();
 export function loopFor(codeSize: Width): Loop {
   let loop = loops.get(codeSize);
   if (loop) return loop;
-  const forms = commonForms(codeSize);
+  const groups = groupAlike(commonForms(codeSize));
+  const forms = groups.map(([first]) => first);
   if (forms.length >= FIRST_RARE_HANDLER || FIRST_RARE_HANDLER + TABLE_LENGTH > 1 << step.handler.bits) {
     throw new RangeError("a step cannot name every handler");
   }
   const { parameters, results } = LOOP_SIGNATURE;
   loop = {
     routine: routine(`interpret${codeSize}`, parameters, results, (code, at) => emitLoop(code, at, codeSize, forms)),
-    cases: new Map(forms.map((form, index) => [keyOf(form, codeSize), index + 1])),
+    cases: new Map(groups.flatMap((alike, index) => alike.map((form) => [keyOf(form, codeSize), index + 1]))),
   };
   loops.set(codeSize, loop);
   return loop;
@@ -89,9 +99,9 @@ export function loopFor(codeSize: Width): Loop {
 /** The ids in `hostWorks` that each form's code holds: the first, and how many. By the form's name. */
 export const workIds = new Map<string, readonly number[]>();
 
-function emitForm(code: Code, form: Form, stackSize: Width, at: Int, exits: HandlerExits): void {
+function emitForm(code: Code, form: Form, stackSize: Width, at: Int, exits: HandlerExits, plain?: PlainAccess): void {
   const first = hostWorks.length;
-  new HandlerEmitter(code, form, stackSize, at, exits).emit();
+  new HandlerEmitter(code, form, stackSize, at, exits, plain).emit();
   if (hostWorks.length > first) workIds.set(nameOf(form, stackSize), [first, hostWorks.length - first]);
 }
 
