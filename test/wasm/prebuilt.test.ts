@@ -54,3 +54,24 @@ test("the command finds the prebuilt modules", async () => {
   expect(stdout).toMatch(/^\d+\n$/);
   expect(Number(stdout)).toBeLessThan(FEW_MODULES);
 });
+
+test("a prebuilt case can raise its fault for each of the forms that share it", async () => {
+  const shortJumpBeyondLimit = `
+    cli
+    lgdt [table]
+    mov eax, cr0
+    or al, 1
+    mov cr0, eax
+    mov ax, 16
+    mov ss, ax
+    jmp 8:last
+    table: dw 23
+    dd table
+    dw 0
+    dw last + 1, 0, 0x9a00, 0x40
+    dw 0xffff, 0, 0x9200, 0x40
+    last: jno last + 0x10`;
+  const folder = folderWith({ "jump.img": bootSector(shortJumpBeyondLimit) });
+  const { stdout, stderr } = await start(folder, ["test", "jump.img"]).ended;
+  expect(stdout + stderr).toMatch(/a jump to \S+ beyond CS's limit/);
+});

@@ -74,6 +74,8 @@ function emitLoop(code: Code, first: Int, codeSize: Width, forms: readonly Form[
 
 interface Loop {
   readonly routine: Callee;
+  /** The form that each case was written for, from case 1. */
+  readonly forms: readonly Form[];
   readonly cases: Map<number, number>;
 }
 
@@ -90,6 +92,7 @@ export function loopFor(codeSize: Width): Loop {
   const { parameters, results } = LOOP_SIGNATURE;
   loop = {
     routine: routine(`interpret${codeSize}`, parameters, results, (code, at) => emitLoop(code, at, codeSize, forms)),
+    forms,
     cases: new Map(groups.flatMap((alike, index) => alike.map((form) => [keyOf(form, codeSize), index + 1]))),
   };
   loops.set(codeSize, loop);
@@ -168,7 +171,7 @@ export class Handlers {
     this.linker.table.set(FIRST_LOOP_SLOT + (form.codeSize >> 5), this.linker.get(loop.routine));
     const common = loop.cases.get(key);
     const prebuilt = prebuiltModule(common ? loop.routine.name : familyOf(form));
-    if (prebuilt) expectHostWork(prebuilt, form, stackSize);
+    if (prebuilt) expectHostWork(prebuilt, common ? loop.forms[common - 1] : form, stackSize);
     word = common ?? this.slots.take(this.linkRare(key, form, stackSize, prebuilt)) + FIRST_RARE_HANDLER;
     this.linked.set(key, word);
     return word;
