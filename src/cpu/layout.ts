@@ -236,8 +236,6 @@ export const engine = {
   /** Zero keeps the dispatcher out of compiled code. */
   useCompiled: layout.field(32),
   untilSample: layout.field(32),
-  /** How many calls from region to region are open. */
-  callDepth: layout.field(32),
   /** The dispatcher's guess at the next block, when no interpreted block leads to it. */
   firstGuess: layout.field(32),
   /** Whether a tap wants to see each block as it is decoded. */

@@ -171,6 +171,10 @@ export const WATCH_RECORDS = map.area(WATCH_RECORD_COUNT * WATCH_RECORD_BYTES, 0
 export const WATCHED_SLOT_COUNT = 0x10000;
 export const WATCHED_SLOTS = map.area(WATCHED_SLOT_COUNT);
 
+/** Laid out by the JIT. */
+export const JIT_NOTES_BYTES = 0x21000;
+export const JIT_NOTES = map.area(JIT_NOTES_BYTES, 0x40);
+
 /** Laid out by the processor's code cache. */
 export const CODE_CACHE_BYTES = 48 << 20;
 export const CODE_CACHE = map.area(CODE_CACHE_BYTES, 0x40);

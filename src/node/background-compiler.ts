@@ -1,8 +1,9 @@
 import { existsSync } from "node:fs";
 import { availableParallelism } from "node:os";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
-import type { BackgroundCompiler } from "../cpu/jit/background.ts";
+import type { BackgroundCompiler, CompileQueue } from "../cpu/jit/background.ts";
 import type { CompiledBatch } from "../cpu/jit/batch.ts";
+import { canOptimiseEagerly } from "./v8-flags.ts";
 
 /** A guest that needs no more batches than this has ended before a thread would have started. */
 const BATCHES_WITHOUT_THREAD = 4;
@@ -24,21 +25,29 @@ function startThread(): Worker | null {
   }
 }
 
+/** What the thread is sent for each queue. */
+export interface Opening {
+  readonly port: MessagePort;
+  /** `draft` is `plain` for a machine that has an `optimised` queue too. */
+  readonly kind: "plain" | "draft" | "optimised";
+}
+
 /** Answers are read straight from the port, since the machine seldom returns to the event loop. */
-export class ThreadCompiler implements BackgroundCompiler {
+class ThreadQueue implements CompileQueue {
   private port: MessagePort | undefined;
   private ready = false;
-  private offered = 0;
+
+  constructor(private readonly kind: Opening["kind"]) {}
+
+  open(): void {
+    if (!thread || this.port) return;
+    const { port1, port2 } = new MessageChannel();
+    thread.postMessage({ port: port2, kind: this.kind } satisfies Opening, [port2]);
+    this.port = port1;
+  }
 
   submit(words: Int32Array): boolean {
-    if (++this.offered <= BATCHES_WITHOUT_THREAD) return false;
-    if (thread === undefined) thread = startThread();
-    if (!thread) return false;
-    if (!this.port) {
-      const { port1, port2 } = new MessageChannel();
-      thread.postMessage(port2, [port2]);
-      this.port = port1;
-    }
+    if (!thread || !this.port) return false;
     this.ready ||= receiveMessageOnPort(this.port) !== undefined;
     if (this.ready) this.port.postMessage(words);
     return this.ready;
@@ -52,5 +61,27 @@ export class ThreadCompiler implements BackgroundCompiler {
     this.port?.close();
     this.port = undefined;
     this.ready = false;
+  }
+}
+
+export class ThreadCompiler extends ThreadQueue implements BackgroundCompiler {
+  readonly optimiser = canOptimiseEagerly() && availableParallelism() > 1 ? new ThreadQueue("optimised") : undefined;
+  private offered = 0;
+
+  constructor() {
+    super(canOptimiseEagerly() ? "draft" : "plain");
+  }
+
+  override submit(words: Int32Array): boolean {
+    if (++this.offered <= BATCHES_WITHOUT_THREAD) return false;
+    if (thread === undefined) thread = startThread();
+    this.open();
+    this.optimiser?.open();
+    return super.submit(words);
+  }
+
+  override close(): void {
+    super.close();
+    this.optimiser?.close();
   }
 }

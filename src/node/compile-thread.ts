@@ -1,11 +1,17 @@
-/** The thread that compiles hot code. Each machine sends it a port of its own. */
-import { type MessagePort, parentPort } from "node:worker_threads";
+/** The thread that compiles hot code. Each machine sends it a port for each of its queues. */
+import { parentPort } from "node:worker_threads";
 import { compileInBackground } from "../cpu/jit/background.ts";
+import { optimiseBatch } from "../cpu/jit/batch.ts";
+import type { Opening } from "./background-compiler.ts";
+import { patiently } from "./v8-flags.ts";
 
-parentPort?.on("message", (port: MessagePort) => {
-  port.on("message", (words: Int32Array) => {
+parentPort?.on("message", ({ port, kind }: Opening) => {
+  // A machine has the optimiser work on one batch at a time, so those answers are in order too.
+  port.on("message", async (words: Int32Array) => {
     try {
-      port.postMessage(compileInBackground(words));
+      if (kind === "optimised") port.postMessage(await optimiseBatch(words));
+      else
+        port.postMessage(kind === "draft" ? patiently(() => compileInBackground(words)) : compileInBackground(words));
     } catch {
       // The machine's thread compiles it again, and reports the fault there.
       port.postMessage(null);

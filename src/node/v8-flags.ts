@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { setFlagsFromString } from "node:v8";
 
 /** V8 reads WebAssembly branch hints by default from version 13.6. It complains of a flag that it does not know. */
@@ -7,13 +8,43 @@ const BRANCH_HINTS_BY_DEFAULT = 1306;
 const DEFAULT_BUDGET = 1_800_000;
 const STARTING_BUDGET = 100_000_000;
 const START_MS = 150;
+const PATIENT_BUDGET = 1_000_000_000;
+
+let readsHints = false;
+
+function setBudget(bytes: number): void {
+  setFlagsFromString(`--wasm-tiering-budget=${bytes}`);
+}
+
+/** Whether V8 has been told to read compilation hints. */
+export const canOptimiseEagerly = (): boolean => readsHints;
+
+/**
+ * V8 charges each call for the function's whole length, so it optimises a large region long before that pays. The JIT
+ * knows better, and compiles the hot ones again. The flag is the process's, so a routine that another thread makes
+ * meanwhile is optimised later than usual.
+ */
+export function patiently<T>(compile: () => T): T {
+  setBudget(PATIENT_BUDGET);
+  try {
+    return compile();
+  } finally {
+    setBudget(DEFAULT_BUDGET);
+  }
+}
+
+function readHints(): void {
+  setFlagsFromString("--experimental-wasm-compilation-hints");
+  // One core is the guest's.
+  setFlagsFromString(`--wasm-num-compilation-tasks=${Math.max(1, availableParallelism() - 1)}`);
+  readsHints = true;
+}
 
 /**
  * V8 counts each turn of an interpreter's loop as the loop's whole length, and so would optimise it after some fifty
  * instructions. The process of a short run could not end until that was done.
  */
 function optimiseLaterAtFirst(): void {
-  const setBudget = (budget: number): void => setFlagsFromString(`--wasm-tiering-budget=${budget}`);
   setBudget(STARTING_BUDGET);
   setTimeout(setBudget, START_MS, DEFAULT_BUDGET).unref();
 }
@@ -22,7 +53,10 @@ function optimiseLaterAtFirst(): void {
 export function tuneV8(): void {
   const [major, minor] = process.versions.v8.split(".").map(Number);
   if (100 * major + minor < BRANCH_HINTS_BY_DEFAULT) setFlagsFromString("--experimental-wasm-branch-hinting");
-  if (major === 11) optimiseLaterAtFirst();
+  if (major === 11) {
+    optimiseLaterAtFirst();
+    readHints();
+  }
   // V8's optimiser competes with the guest for cores. By default it inlines the JIT's own recursive code into
   // functions that take it seconds in all to compile.
   setFlagsFromString("--max-inlined-bytecode-size=200");

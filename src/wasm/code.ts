@@ -197,11 +197,13 @@ export class Code {
   }
 
   call<R extends readonly Type[]>(callee: Callee<R>, ...args: (Value | number)[]): Values<R> {
-    this.pushArguments(callee, args);
-    this.out.byte(0x10);
-    this.calls.push({ at: this.out.length, callee });
-    for (let i = 0; i < 3; i++) this.out.byte(0);
+    this.callWith(0x10, callee, args);
     return this.captureAll(callee.results);
+  }
+
+  /** Returns what the callee does, and takes no stack meanwhile. It needs `hasTailCalls`. */
+  tailCall(callee: Callee, ...args: (Value | number)[]): void {
+    this.callWith(0x12, callee, args);
   }
 
   /** Calls an entry of the linker's table. */
@@ -334,6 +336,13 @@ export class Code {
 
   unreachable(): void {
     this.out.byte(0x00);
+  }
+
+  private callWith(opcode: number, callee: Callee, args: readonly (Value | number)[]): void {
+    this.pushArguments(callee, args);
+    this.out.byte(opcode);
+    this.calls.push({ at: this.out.length, callee });
+    for (let i = 0; i < 3; i++) this.out.byte(0);
   }
 
   private open(opcode: number): Label {

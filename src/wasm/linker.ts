@@ -6,6 +6,7 @@ import { type Callee, type HostFunction, routineNamed } from "./routine.ts";
 
 export const TABLE_LENGTH = 0x8000;
 const FIRST_TABLE_LENGTH = 0x100;
+const NONE_GIVEN: ReadonlyMap<string, WasmFunction> = new Map();
 
 /** Can be passed between threads. It holds no routine, so it can be collected when its functions are dropped. */
 export interface CompiledModule {
@@ -14,10 +15,19 @@ export interface CompiledModule {
   readonly imports: readonly string[];
 }
 
-/** Compiles functions that nothing calls by name. */
+/** Encodes functions that are no routines. They may call each other as `own`, which are in the same order. */
+export function encodeFunctions(
+  functions: readonly Code[],
+  own: readonly Callee[] = [],
+  optimised = false,
+): { encoded: Uint8Array; imports: string[] } {
+  const imports = [...new Set(functions.flatMap(calleesOf))].filter((callee) => !own.includes(callee));
+  return { encoded: assemble(functions, imports, own, optimised), imports: namesOf(imports) };
+}
+
 export function compileModule(functions: readonly Code[]): CompiledModule {
-  const imports = [...new Set(functions.flatMap(calleesOf))];
-  return { module: compile(assemble(functions, imports, [])), imports: namesOf(imports) };
+  const { encoded, imports } = encodeFunctions(functions);
+  return { module: compile(encoded), imports };
 }
 
 /** Routines that go into one module. */
@@ -90,13 +100,18 @@ export class Linker {
     return this.instantiate(compileModule(functions)) as WasmFunction[];
   }
 
-  /** Gives undefined if the module calls a routine that only the thread which compiled it has defined. */
-  instantiate({ module, imports }: CompiledModule): WasmFunction[] | undefined {
-    const missing = imports.filter((name) => !this.has(name));
+  /** `given` are its imports that are no routines. Gives undefined where `prepareFor` gives false. */
+  instantiate(compiled: CompiledModule, given = NONE_GIVEN): WasmFunction[] | undefined {
+    return this.prepareFor(compiled, given) ? this.start(compiled.module, compiled.imports, given) : undefined;
+  }
+
+  /** Links the routines that a module calls. Gives false if only the thread which compiled it has defined one. */
+  prepareFor({ imports }: CompiledModule, given = NONE_GIVEN): boolean {
+    const missing = imports.filter((name) => !given.has(name) && !this.has(name));
     const callees = missing.flatMap((name) => routineNamed(name) ?? []);
-    if (callees.length < missing.length) return undefined;
+    if (callees.length < missing.length) return false;
     this.prepare(callees);
-    return this.start(module, imports);
+    return true;
   }
 
   /** Links routines, and whatever they call that is not linked yet, in one module: that is quicker than one each. */
@@ -123,9 +138,9 @@ export class Linker {
     }
   }
 
-  private start(module: object, imports: readonly string[]): WasmFunction[] {
+  private start(module: object, imports: readonly string[], given = NONE_GIVEN): WasmFunction[] {
     const functions = imports.map((name) => {
-      const found = this.has(name) ? this.linked.get(name) : this.standIn;
+      const found = given.get(name) ?? (this.has(name) ? this.linked.get(name) : this.standIn);
       if (!found) throw new Error(`the ${name} was not provided`);
       return found;
     });
@@ -134,9 +149,14 @@ export class Linker {
 }
 
 /** `routines` are what the first of `functions` stand for. */
-function assemble(functions: readonly Code[], imports: readonly Callee[], routines: readonly Callee[]): Uint8Array {
+function assemble(
+  functions: readonly Code[],
+  imports: readonly Callee[],
+  routines: readonly Callee[],
+  optimised = false,
+): Uint8Array {
   const indices = new Map([...imports, ...routines].map((callee, index) => [callee, index]));
-  return encodeModule({ imports, functions, indices });
+  return encodeModule({ imports, functions, indices, optimised });
 }
 
 function calleesOf(code: Code): Callee[] {

@@ -17,6 +17,9 @@ enum Section {
 const MEMORY_PAGES = 16;
 const MOST_MEMORY_PAGES = 0x10000;
 
+/** A compilation hint: the strategy, the first tier and the last, in two bits each. */
+const EAGERLY_OPTIMISED = 0b10_10_10;
+
 export interface ModulePlan {
   /** Imported as `env.0`, `env.1`, ..., beside `env.memory` and, if a function needs it, `env.table`. */
   readonly imports: readonly Callee[];
@@ -24,9 +27,11 @@ export interface ModulePlan {
   readonly functions: readonly Code[];
   /** The index, counting imports first, of everything that is called. */
   readonly indices: ReadonlyMap<Callee, number>;
+  /** Asks for every function to be optimised at once. Only V8 reads this, and only under a flag. */
+  readonly optimised?: boolean;
 }
 
-export function encodeModule({ imports, functions, indices }: ModulePlan): Uint8Array {
+export function encodeModule({ imports, functions, indices, optimised }: ModulePlan): Uint8Array {
   const types = new Map<string, Signature>();
   const typeIndex = (signature: Signature): number => {
     const key = `${signature.parameters}:${signature.results}`;
@@ -89,6 +94,12 @@ export function encodeModule({ imports, functions, indices }: ModulePlan): Uint8
       }
     });
   });
+  if (optimised) {
+    section(Section.Custom, (out) => {
+      out.name("compilationHints");
+      vector(out, functions, () => out.byte(EAGERLY_OPTIMISED));
+    });
+  }
   section(Section.Code, (out) =>
     vector(out, functions, (code, index) => {
       const ending = code.signature.results.length > 0 ? [0x00, 0x0b] : [0x0b];

@@ -20,6 +20,8 @@ declare const WebAssembly: {
   Memory: new (limits: { initial: number; maximum: number; shared: boolean }) => WasmMemory & Growable;
   Table: new (limits: { initial: number; element: "anyfunc" }) => GrowableTable;
   Module: new (bytes: Uint8Array) => object;
+  compile(bytes: Uint8Array): Promise<object>;
+  validate(bytes: Uint8Array): boolean;
   Instance: new (module: object, imports: object) => { exports: Record<string, WasmFunction> };
 };
 
@@ -67,6 +69,19 @@ export function createTable(length: number): GrowableTable {
 
 export function compile(bytes: Uint8Array): object {
   return new WebAssembly.Module(bytes);
+}
+
+export function compileAsync(bytes: Uint8Array): Promise<object> {
+  return WebAssembly.compile(bytes);
+}
+
+/** A module whose one function ends in a tail call of itself. */
+const TAIL_CALL_PROBE = [0, 97, 115, 109, 1, 0, 0, 0, 1, 4, 1, 96, 0, 0, 3, 2, 1, 0, 10, 6, 1, 4, 0, 18, 0, 11];
+let tailCalls: boolean | undefined;
+
+export function hasTailCalls(): boolean {
+  tailCalls ??= WebAssembly.validate(Uint8Array.from(TAIL_CALL_PROBE));
+  return tailCalls;
 }
 
 export function instantiate(module: object, imports: object): Record<string, WasmFunction> {

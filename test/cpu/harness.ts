@@ -11,6 +11,7 @@
 import { Cpu } from "../../src/cpu/cpu.ts";
 import { assemble } from "../../src/cpu/decode/assembler.ts";
 import { Fault, Vector } from "../../src/cpu/fault.ts";
+import type { BackgroundCompiler } from "../../src/cpu/jit/background.ts";
 import { Attribute, Cr0, Cr4, Efer, Flag, Gpr, registers, Seg } from "../../src/cpu/layout.ts";
 import type { Width } from "../../src/cpu/mode.ts";
 import type { ModelName } from "../../src/cpu/models.ts";
@@ -38,7 +39,7 @@ export const STACK_TOP = 0xf000;
 const HANDLERS = 0x2000;
 const HANDLER_STACK_TOP = 0x4000;
 /** The page tables, one after another, and then the three higher levels. */
-const PAGE_TABLES = 0x100000;
+export const PAGE_TABLES = 0x100000;
 const [DIRECTORY, POINTER_TABLE, PML4] = [0x102000, 0x103000, 0x104000];
 
 // biome-ignore format: a table
@@ -99,8 +100,9 @@ export class Bench {
     readonly engine: Engine,
     compileThreshold = 0,
     model?: ModelName,
+    background?: BackgroundCompiler,
   ) {
-    this.cpu = new Cpu(this.memory, this.bus, { engine, model, compileThreshold });
+    this.cpu = new Cpu(this.memory, this.bus, { engine, model, compileThreshold, background });
     this.state = this.cpu.state;
   }
 

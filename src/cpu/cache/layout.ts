@@ -129,18 +129,21 @@ export const FIRST_FREE_SLOT = 4;
 export const LOOP_SIGNATURE = { parameters: [Type.I32], results: [Type.I32] } as const satisfies Signature;
 
 /**
- * Takes the entry and the budget, with RIP set to the region's anchor. Gives the budget left, an `Exit` shifted by
- * `EXIT_SHIFT`, and in the upper half what to add to RIP.
+ * Takes the entry, its offset from the anchor, the budget, and how many calls are open, with RIP set to the region's
+ * anchor. Gives the budget left, an `Exit` shifted by `EXIT_SHIFT`, and in the upper half what to add to RIP.
  */
-export const REGION_SIGNATURE = { parameters: [Type.I32, Type.I64], results: [Type.I64] } as const satisfies Signature;
+export const REGION_SIGNATURE = {
+  parameters: [Type.I32, Type.I32, Type.I64, Type.I32],
+  results: [Type.I64],
+} as const satisfies Signature;
 export const EXIT_SHIFT = 28;
 
 export enum Exit {
   Jump,
-  /** The interpreter must go on, since the budget is short. */
+  /** The interpreter must go on, since the budget is short or the code lies too near the segment's limit. */
   Yield,
-  /** The same, or the code lies too near the segment's limit; nothing has run. */
-  Refused,
+  /** As `Jump`, but the mode or the mapping of code may have changed. The dispatcher never sees it. */
+  Far,
   /** The interpreter must run this instruction: a TLB miss, a device, a fault, or work in TypeScript. */
   Abandon,
   /** As `Jump`, but only the dispatcher can find the way on. */

@@ -13,7 +13,7 @@ export class TableSlots {
     return TABLE_LENGTH - this.end + this.free.length;
   }
 
-  take(value: WasmFunction): number {
+  take(value: WasmFunction | null): number {
     const slot = this.free.pop() ?? this.end++;
     this.linker.table.set(slot, value);
     return slot;

@@ -2,13 +2,18 @@
 import { RAM } from "../../memory/layout.ts";
 import { Linker } from "../../wasm/linker.ts";
 import { createMemory } from "../../wasm/platform.ts";
-import { type CompiledBatch, compileBatch } from "./batch.ts";
+import { type CompiledBatch, compileBatch, isImportName } from "./batch.ts";
 
-export interface BackgroundCompiler {
+export interface CompileQueue {
   /** Gives false if it cannot take the batch, as while its thread starts. Each one taken is answered, in order. */
   submit(words: Int32Array): boolean;
   /** The next answer, if it has arrived; null for a batch that failed. It does not wait. */
   poll(): CompiledBatch | null | undefined;
+}
+
+export interface BackgroundCompiler extends CompileQueue {
+  /** Where the host has a say in what its engine optimises: all that is sent here, at once, and little else. */
+  readonly optimiser?: CompileQueue;
   close(): void;
 }
 
@@ -20,6 +25,7 @@ export function compileInBackground(words: Int32Array): CompiledBatch {
   // V8 makes machine code at a function's first call, and shares it between threads. With no budget, none does more
   // than return.
   rehearsal ??= new Linker(createMemory(RAM), () => 0);
-  for (const region of rehearsal.instantiate(batch) ?? []) region(0, 0n);
+  const given = new Map(batch.imports.filter(isImportName).map((name) => [name, () => 0]));
+  for (const region of rehearsal.instantiate(batch, given) ?? []) region(0, 0, 0n, 0);
   return batch;
 }

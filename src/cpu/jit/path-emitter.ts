@@ -134,9 +134,9 @@ export class PathEmitter extends Emitter {
     flags.dirty = dirty;
   }
 
-  exitTo(target: Int, more = 0): void {
+  exitTo(target: Int, kind = Exit.Jump, more = 0): void {
     registers.rip.store(this.code, target);
-    this.exit(Exit.Jump, 0, more);
+    this.exit(kind, 0, more);
   }
 
   /** The RIP of a place in the region. */
@@ -248,7 +248,7 @@ export class PathEmitter extends Emitter {
   }
 
   leave(target: Int): void {
-    this.exitTo(target, 1);
+    this.exitTo(target, Exit.Far, 1);
     if (this.conditionalDepth === 0) this.conclude(GONE);
   }
 

@@ -1,17 +1,21 @@
-/** Chooses what to compile together: the blocks that have run, outwards from a hot one, through calls and returns. */
+/** Chooses what to compile together: the blocks that have run, from a hot one to the ends of its function. */
 import { PAGE_BYTES } from "../../memory/layout.ts";
 import type { Mmu } from "../../memory/mmu.ts";
 import type { Heap } from "../../wasm/field.ts";
 import { type CodeCache, pageOf } from "../cache/code-cache.ts";
 import { block, HEADER_BYTES, RELATIVE_SIZE_SHIFT, STEP_BYTES, step } from "../cache/layout.ts";
 import { FLOWS } from "../isa/row.ts";
-import { Mode, registers, Seg, segmentAt, segmentFields } from "../layout.ts";
+import { Mode, Seg, segmentAt, segmentFields } from "../layout.ts";
 import { codeSizeOf } from "../mode.ts";
-import type { PlannedNode, Region } from "./region.ts";
+import { type Departure, MAX_PAGES, NO_PAGE, type Plan, type PlannedNode } from "./region.ts";
+import type { Targets } from "./targets.ts";
 
-/** The pages that a path has checked are kept as the bits of one number. */
-const MAX_PAGES = 24;
 const MAX_GUESSES = 8;
+/** An optimised region sends an indirect jump with more targets than this through a switch. */
+const MOST_WITHOUT_SWITCH = 5;
+/** Of an indirect transfer's targets, this many can be departures. */
+const GUESSED_DEPARTURES = 3;
+const NONE: readonly Departure[] = [];
 
 /** A function that calls nothing and is no longer than this is compiled again for each caller. */
 const SMALL_FUNCTION = 40;
@@ -21,35 +25,43 @@ export type Warmth = "cold" | "warm" | "compiled";
 
 export interface Policy {
   readonly maxInstructions: number;
+  /** An optimised region has switches and departures. */
+  readonly optimised: boolean;
   classify(candidate: number): Warmth;
-  /** How often an indirect transfer went each distance from the start of its block. */
-  targetsOf(source: number): ReadonlyMap<number, number> | undefined;
 }
 
-/** Plans from the block at RIP. It only looks at the TLB, since filling it is something that the guest can notice. */
+/** What a planner reads. */
+export interface Sources {
+  readonly heap: Heap;
+  readonly mmu: Mmu;
+  readonly cache: CodeCache;
+  readonly targets: Targets;
+}
+
+/** Plans from a block in the present code segment. It only looks at the TLB, since filling it is something that the guest can notice. */
 export class Planner {
   private readonly nodes = new Map<number, PlannedNode>();
   private readonly pages: { offset: number; host: number }[] = [];
   private size = 0;
   private readonly mode: number;
-  private readonly anchor: bigint;
+  private readonly heap: Heap;
   private readonly anchorInPage: number;
 
   constructor(
-    private readonly heap: Heap,
-    private readonly mmu: Mmu,
-    private readonly cache: CodeCache,
+    private readonly sources: Sources,
     private readonly policy: Policy,
     private readonly hot: number,
+    private readonly anchor: bigint,
   ) {
+    const { heap } = sources;
+    this.heap = heap;
     const host = heap.get(block.host, hot);
     this.mode = heap.get(block.mode, hot);
-    this.anchor = heap.getBig(registers.rip);
     this.anchorInPage = host % PAGE_BYTES;
     this.pages.push({ offset: -this.anchorInPage, host: pageOf(host) });
   }
 
-  plan(): Region<PlannedNode> | undefined {
+  plan(): Plan | undefined {
     const first = this.addNode(0, this.hot);
     if (!first) return undefined;
     first.entry = true;
@@ -58,39 +70,35 @@ export class Planner {
     for (const node of nodes) this.trim(node);
     for (const node of nodes) this.connect(node);
     for (const node of nodes) this.connectReturns(node);
+    if (this.policy.optimised) nodes.push(...this.addSwitches(nodes));
     this.markEntries(nodes);
-    return { mode: this.mode, nodes, pages: this.pages };
+    return { mode: this.mode, anchor: this.anchor, nodes, pages: this.pages, size: this.size };
   }
 
-  /** Nearest first, and the whole of a function before what it calls. */
+  /** The rest of the function, nearest first, and then the small functions that it calls. */
   private explore(first: PlannedNode): void {
     const callees: number[] = [];
     this.spread([first], "warm", this.policy.maxInstructions, callees);
-    for (const offset of callees) {
+    for (const offset of new Set(callees)) {
       const found = this.nodes.has(offset) ? 0 : this.blockAt(offset);
-      const kind = found ? this.policy.classify(found) : "cold";
-      if (kind === "cold" || this.size >= this.policy.maxInstructions) continue;
-      const before = this.nodes.size;
+      if (!found || this.size >= this.policy.maxInstructions || this.policy.classify(found) === "cold") continue;
       const sizeBefore = this.size;
       const callee = this.addNode(offset, found);
       if (!callee) continue;
-      if (kind === "warm") {
-        this.spread([callee], kind, this.policy.maxInstructions, callees);
-        continue;
-      }
-      const inner: number[] = [];
-      if (this.spread([callee], kind, sizeBefore + SMALL_FUNCTION, inner) && inner.length === 0) continue;
-      for (const added of [...this.nodes.keys()].slice(before)) this.nodes.delete(added);
+      const added = [callee];
+      if (this.spread(added, "compiled", sizeBefore + SMALL_FUNCTION)) continue;
+      for (const node of added) this.nodes.delete(node.offset);
       this.size = sizeBefore;
     }
   }
 
-  /** Follows all but calls, whose targets it lists. Gives false if it ran into `limit`. */
-  private spread(queue: PlannedNode[], accepted: Warmth, limit: number, callees: number[]): boolean {
+  /** Follows all but calls, whose targets it lists. Gives false at `limit`, or at a call with no list to take it. */
+  private spread(queue: PlannedNode[], accepted: Warmth, limit: number, callees?: number[]): boolean {
     for (const node of queue) {
       const { flow } = node;
+      if (!callees && (flow === "call" || node.indirect)) return false;
       const onward = this.transfersOf(node);
-      if (flow === "call") callees.push(...onward.splice(0));
+      if (flow === "call") callees?.push(...onward.splice(0));
       if (flow !== "jump" && flow !== "return") onward.push(node.end);
       for (const offset of onward) {
         const found = this.nodes.has(offset) ? 0 : this.blockAt(offset);
@@ -106,10 +114,11 @@ export class Planner {
 
   private transfersOf(node: PlannedNode): number[] {
     if (node.target !== undefined) return [node.target];
-    const seen = node.indirect ? this.policy.targetsOf(node.block) : undefined;
+    const seen = node.indirect ? this.sources.targets.of(node.block) : undefined;
     if (!seen) return [];
-    const ranked = [...seen].sort((a, b) => b[1] - a[1]).slice(0, MAX_GUESSES);
-    return ranked.map(([distance]) => node.offset + distance).filter(fitsOffset);
+    const ranked = [...seen].sort((a, b) => b[1] - a[1]);
+    if (!this.policy.optimised || node.flow === "call") ranked.splice(MAX_GUESSES);
+    return ranked.map(([distance]) => node.end + distance).filter(fitsOffset);
   }
 
   private addNode(offset: number, source: number): PlannedNode | undefined {
@@ -134,6 +143,7 @@ export class Planner {
       block: source,
       flow: FLOWS[ending & ((1 << RELATIVE_SIZE_SHIFT) - 1)],
       indirect: heap.get(block.indirect, source) !== 0,
+      departures: NONE,
     };
     this.nodes.set(offset, node);
     this.size += steps;
@@ -153,7 +163,7 @@ export class Planner {
   /** Gives 0 if none was decoded there. */
   private blockAt(offset: number): number {
     const page = this.pageIndex(offset);
-    return page < 0 ? 0 : this.cache.find(this.pages[page].host + offset - this.pages[page].offset, this.mode);
+    return page < 0 ? 0 : this.sources.cache.find(this.pages[page].host + offset - this.pages[page].offset, this.mode);
   }
 
   /** Gives -1 if the page is not in the TLB, or the region has too many. */
@@ -165,7 +175,7 @@ export class Planner {
     const long = this.mode & Mode.Code64;
     const base = long ? 0n : heap.getBig(segmentFields.base, segmentAt(Seg.CS));
     const linear = BigInt.asUintN(long ? 64 : 32, base + this.anchor + BigInt(start));
-    const host = this.mmu.peekFetch(linear, (this.mode & Mode.Cpl) === Mode.Cpl);
+    const host = this.sources.mmu.peekFetch(linear, (this.mode & Mode.Cpl) === Mode.Cpl);
     return host ? this.pages.push({ offset: start, host }) - 1 : -1;
   }
 
@@ -184,6 +194,35 @@ export class Planner {
     const offsets = this.transfersOf(node);
     if (flow === "next" || flow === "branch") offsets.push(node.end);
     node.successors = offsets.flatMap((offset) => this.nodes.get(offset) ?? []);
+    if (!this.policy.optimised || !(this.mode & (Mode.Code64 | Mode.Flat))) return;
+    node.departures = offsets
+      .slice(0, GUESSED_DEPARTURES)
+      .filter((offset) => !this.nodes.has(offset))
+      .map((offset) => ({ offset, page: this.pageIndex(offset) }))
+      .filter(({ page }) => page >= 0);
+  }
+
+  /** Jumps that share a target share a switch, as those of a threaded interpreter do. */
+  private addSwitches(nodes: readonly PlannedNode[]): PlannedNode[] {
+    let groups: { jumps: PlannedNode[]; targets: Set<PlannedNode> }[] = [];
+    for (const jump of nodes.filter(({ indirect, flow }) => indirect && flow === "jump")) {
+      const joined = groups.filter(({ targets }) => jump.successors.some((next) => targets.has(next)));
+      groups = groups.filter((group) => !joined.includes(group));
+      groups.push({
+        jumps: [jump, ...joined.flatMap(({ jumps }) => jumps)],
+        targets: new Set([...jump.successors, ...joined.flatMap(({ targets }) => [...targets])]),
+      });
+    }
+    return groups
+      .filter(({ targets }) => targets.size > MOST_WITHOUT_SWITCH)
+      .map(({ jumps, targets }) => {
+        const [first] = jumps;
+        const place = { end: first.offset, page: NO_PAGE, lastPage: NO_PAGE, entry: false };
+        const added = { ...first, ...place, successors: [...targets], departures: NONE };
+        for (const jump of jumps) Object.assign(jump, { successors: [added], departures: NONE });
+        for (const target of targets) target.entry = true;
+        return added;
+      });
   }
 
   /** Offers a call's return address to each return that the callee reaches. */

@@ -1,15 +1,17 @@
 /** Writes a region as one function: its entries, its loops, and the edges between its nodes. */
 import { Code, type Label, Variable } from "../../wasm/code.ts";
-import { type Int, i32, i64, Type, type Value } from "../../wasm/value.ts";
+import { type Int, i32, Type, type Value } from "../../wasm/value.ts";
 import { EXIT_SHIFT, Exit, REGION_SIGNATURE } from "../cache/layout.ts";
 import { Mode, registers, Seg, segmentFields } from "../layout.ts";
-import { branchOn } from "./branch-on.ts";
+import { branchOn, type Case, switchOn } from "./branch-on.ts";
+import { serialAt } from "./layout.ts";
 import { countRegisters } from "./operands.ts";
 import { PathEmitter } from "./path-emitter.ts";
-import type { Node, Region } from "./region.ts";
+import { hostAt, isSwitch, type Link, type Node, type Region } from "./region.ts";
 import { FIRST_XMM } from "./register-file.ts";
 import { type Item, isLoop, type Loop, Structure } from "./structure.ts";
-import { BUDGET_MASK, callRegions } from "./transfers.ts";
+import { noteMiss } from "./targets.ts";
+import { BUDGET_MASK, callRegions, MOST_OPEN_CALLS } from "./transfers.ts";
 
 /** More would not fit the host's registers. */
 const CARRIED_GPRS = 7;
@@ -29,57 +31,60 @@ interface Route {
   readonly carried: Carried | undefined;
 }
 
-export interface CompiledRegion {
+/** The region may run while `serialAt(slot)` holds `serial`. */
+export interface Licence {
+  readonly slot: number;
+  readonly serial: number;
+}
+
+export class RegionCompiler {
   readonly code: Code;
   /** For each node, the argument that starts there, or 0 if it is no entry. */
   readonly selectors: number[];
-}
-
-export function compileRegion(region: Region, name: string): CompiledRegion {
-  return new RegionCompiler(region, name).compile();
-}
-
-class RegionCompiler {
-  private readonly code: Code;
   private readonly cpu: PathEmitter;
   private readonly structure: Structure;
   /** The root that control is on its way to, or 0. */
   private readonly selector: Variable;
-  private readonly selectors = new Map<Node, number>();
+  /** Where a switch is to go. */
+  private switched: Variable | undefined;
+  private readonly openCalls: Int;
+  private readonly numbers = new Map<Node, number>();
   private readonly routes = new Map<Node, Route>();
   private readonly longest = new Map<Node, number>();
   /** For each node, the pages that every path to it has checked. The fetch TLB cannot change while a region runs. */
   private readonly checkedPages = new Map<Node, number>();
 
   constructor(
-    private readonly region: Region,
-    name: string,
+    readonly region: Region,
+    private readonly licence: Licence | undefined,
   ) {
-    this.code = new Code(name, REGION_SIGNATURE);
-    const [selector, budget] = this.code.parameters as Int[];
+    this.code = new Code(`${licence ? "optimised " : ""}region at ${region.anchor.toString(16)}`, REGION_SIGNATURE);
+    const [selector, , budget, openCalls] = this.code.parameters as Int[];
+    this.openCalls = openCalls;
     this.selector = new Variable(this.code, selector);
     this.cpu = new PathEmitter(this.code, region.mode, new Variable(this.code, budget));
     this.structure = new Structure(region.nodes);
     this.numberRoots(this.structure.items);
+    this.selectors = region.nodes.map((node) => (node.entry ? (this.numbers.get(node) as number) : 0));
+    if (region.nodes.some(isSwitch)) this.switched = this.code.declare(Type.I64);
   }
 
   /** In the order of the code, so that the roots of a loop have one range of numbers. */
   private numberRoots(items: readonly Item[]): void {
     for (const item of items) {
       if (isLoop(item)) this.numberRoots(item.items);
-      else this.selectors.set(item, this.selectors.size + 1);
+      else this.numbers.set(item, this.numbers.size + 1);
     }
   }
 
-  compile(): CompiledRegion {
+  compile(): Code {
     const entries = this.region.nodes.filter((node) => node.entry);
     for (const entry of entries) this.propagatePages(entry, 1 << entry.page);
     this.emitItems(this.structure.items, undefined, () => {
       this.checkEntry(entries);
       this.dispatch(entries);
     });
-    const selectors = this.region.nodes.map((node) => (node.entry ? (this.selectors.get(node) as number) : 0));
-    return { code: this.code, selectors };
+    return this.code;
   }
 
   private propagatePages(node: Node, pages: number): void {
@@ -103,7 +108,7 @@ class RegionCompiler {
   }
 
   private checkEntry(entries: readonly Node[]): void {
-    const { code, cpu, region } = this;
+    const { code, cpu, region, licence } = this;
     let unfit = cpu.budget.current.lt(Math.max(...entries.map((node) => this.longestPath(node))));
     if (!(region.mode & (Mode.Code64 | Mode.Flat))) {
       // Within these bounds no relative jump wraps differently than it did when planned, and none passes the limit.
@@ -114,7 +119,13 @@ class RegionCompiler {
       unfit = unfit.or(anchor.ltS(-Math.min(...places))).or(highest.gt(limit));
       if (!(region.mode & Mode.Code32)) unfit = unfit.or(highest.gt(0xffff));
     }
-    code.unlikely(unfit, () => code.return(cpu.budget.current.add(Exit.Refused * 2 ** EXIT_SHIFT)));
+    const offset = (code.parameters[1] as Int).toI64().shl(32);
+    const refuseIf = (condition: Int, exit: Exit): void =>
+      code.unlikely(condition, () => code.return(cpu.budget.current.add(exit * 2 ** EXIT_SHIFT).add(offset)));
+    refuseIf(unfit, Exit.Yield);
+    if (!licence) return;
+    refuseIf(code.load(32, serialAt(licence.slot)).ne(licence.serial), Exit.Jump);
+    if (region.nodes.some(({ resume }) => resume)) refuseIf(this.openCalls.gt(MOST_OPEN_CALLS), Exit.Lost);
   }
 
   /** Branches to whichever of these roots the selector names. */
@@ -127,7 +138,11 @@ class RegionCompiler {
     const detours = loops.map(() => code.begin("block"));
     const labels = routes.map(({ label, viaSelector }) => (viaSelector ? detours[loops.indexOf(label)] : label));
     this.selector.set(0);
-    const cases = targets.map((node, index) => ({ value: this.selectors.get(node) as number, label: labels[index] }));
+    const cases = targets.map((node, index) => ({ value: this.numbers.get(node) as number, label: labels[index] }));
+    if (targets[0] === this.region.nodes[0] && cases.length > 2) {
+      const { value, label } = cases.shift() as Case;
+      code.brIf(wanted.eq(value), label);
+    }
     branchOn(code, wanted, cases);
     for (const loop of loops.reverse()) {
       code.end();
@@ -158,7 +173,7 @@ class RegionCompiler {
 
   private emitLoop(loop: Loop): void {
     const { code, cpu } = this;
-    const isTight = !loop.items.some(isLoop) && ![...loop.nodes].some((node) => node.resume);
+    const isTight = !loop.items.some(isLoop) && ![...loop.nodes].some((node) => node.resume || isSwitch(node));
     const carried = !isTight ? undefined : this.chooseCarried(loop);
     cpu.forget();
     cpu.collect();
@@ -191,6 +206,10 @@ class RegionCompiler {
   private emitRoot(node: Node, carried: Carried | undefined): void {
     const { cpu } = this;
     cpu.forget();
+    if (isSwitch(node)) {
+      this.emitSwitch(node);
+      return;
+    }
     for (const [at, index] of carried?.indices.entries() ?? []) {
       cpu.file.assume(index, (carried as Carried).variables[at].current);
     }
@@ -200,6 +219,24 @@ class RegionCompiler {
       }
       this.emitNode(node);
     });
+  }
+
+  private emitSwitch(node: Node): void {
+    const { code, cpu } = this;
+    const target = (this.switched as Variable).current;
+    if (this.structure.headers.has(node)) {
+      code.unlikely(cpu.budget.current.lt(this.longestPath(node)), () => cpu.exitTo(target, Exit.Yield));
+    }
+    cpu.collect();
+    const distance = this.distanceTo(target);
+    const offsets = node.successors.map(({ offset }) => offset);
+    switchOn(code, distance.toI32(), offsets, (bucket) => {
+      for (const offset of bucket) {
+        cpu.aside(distance.eq(offset), () => this.emitEdge(node, offset), "likely", [distance]);
+      }
+    });
+    this.noteMiss(this.region.nodes.find(({ offset }) => offset === node.offset) as Node, distance);
+    cpu.exitTo(target);
   }
 
   private emitNode(node: Node): void {
@@ -223,16 +260,16 @@ class RegionCompiler {
   private emitBranch(node: Node, taken: Int): void {
     const target = node.target as number;
     if (node.resume) {
-      this.emitCall(node.resume, this.cpu.ipAt(target));
+      this.emitCall(node, node.links[0] ?? this.cpu.ipAt(target));
       return;
     }
     if (taken.known === undefined) {
       const stays = (offset: number): boolean => node.successors.some((next) => next.offset === offset);
       this.cpu.file.store();
-      if (!stays(target) && stays(node.end)) {
+      if (!stays(target) && stays(node.end) && node.links.length === 0) {
         this.cpu.exitIf(taken, Exit.Jump, target);
       } else {
-        const hint = stays(target) && !stays(node.end) ? "likely" : undefined;
+        const hint = stays(target) === stays(node.end) ? undefined : stays(target) ? "likely" : "unlikely";
         this.cpu.aside(taken, () => this.emitEdge(node, target), hint);
       }
     }
@@ -241,36 +278,81 @@ class RegionCompiler {
 
   private emitGuesses(node: Node, target: Int): void {
     const { cpu } = this;
+    const { successors, links, resume } = node;
     cpu.storeAll();
-    if (node.successors.length > 0) {
-      const anchor = cpu.ipAt(0);
-      const distance = this.code.pin(target.low(anchor.wide ? 64 : 32).sub(anchor));
-      for (const { offset } of node.successors) {
-        cpu.aside(distance.eq(offset), () => this.emitEdge(node, offset), undefined, [target, distance]);
-      }
+    if (successors.length > 0 && isSwitch(successors[0])) {
+      this.switched?.set(target.toI64());
+      this.passTo(successors[0]);
+      return;
     }
-    if (node.resume) this.emitCall(node.resume, target);
+    const isReturn = node.instructions.at(-1)?.row.flow === "return";
+    if (isReturn && successors.length === 0) {
+      cpu.exitTo(target);
+      return;
+    }
+    const distance = this.distanceTo(target);
+    const guess = (offset: number, body: () => void): void =>
+      cpu.aside(distance.eq(offset), body, undefined, [target, distance]);
+    for (const { offset } of successors) guess(offset, () => this.emitEdge(node, offset));
+    for (const link of links)
+      guess(link.offset, () => (resume ? this.emitCall(node, link) : this.emitLink(node, link)));
+    if (!isReturn) this.noteMiss(node, distance);
+    if (resume) this.emitCall(node, target);
     else cpu.exitTo(target);
   }
 
-  private emitCall(resume: Node, target: Int): void {
-    const { code, cpu, region } = this;
-    const { host, offset } = region.pages[resume.page];
-    const key = i64((BigInt(region.mode) << 32n) + BigInt(host + resume.offset - offset));
-    cpu.storeAll();
-    const budget = cpu.budget.current.toI32().sub(cpu.spent);
-    const [left] = code.call(
-      callRegions(region.mode),
-      budget,
-      target.toI64(),
-      resume.offset,
-      key,
-      this.longestPath(resume),
-    );
-    code.sideExit(left.gt(BUDGET_MASK), () => code.return(left.toI64()));
-    cpu.budget.set(left.toI64());
+  /** From the anchor. */
+  private distanceTo(target: Int): Int {
+    const anchor = this.cpu.ipAt(0);
+    return this.code.pin(target.low(anchor.wide ? 64 : 32).sub(anchor));
+  }
+
+  private noteMiss(node: Node, distance: Int): void {
+    noteMiss(this.code, hostAt(this.region, node) + node.end - node.offset, distance.toI32().sub(node.end));
+  }
+
+  private emitCall(node: Node, to: Link | Int): void {
+    const { code, cpu } = this;
+    const resume = node.resume as Node;
+    const needed = this.longestPath(resume);
+    const anchor = cpu.get(registers.rip);
+    const openCalls = this.openCalls.add(1);
+    const awaitReturn = (result: Int): void => {
+      const [left] = code.call(callRegions(this.region.mode), result, anchor, resume.offset, needed, openCalls);
+      cpu.budget.set(left.toI64());
+      code.sideExit(left.gt(BUDGET_MASK), () => code.return(cpu.budget.current));
+    };
+    if ("callee" in to) {
+      const back = cpu.ipAt(resume.offset).toI64();
+      const [result] = code.call(to.callee, ...this.prepareLink(node, to), openCalls);
+      cpu.budget.set(result);
+      code.block((returned) => {
+        const isBack = registers.rip.load(code).eq(back);
+        const isEnough = cpu.budget.current.sub(needed).le(BUDGET_MASK - needed);
+        code.if(isBack, () => code.brIf(isEnough, returned, "likely"), undefined, "likely");
+        awaitReturn(cpu.budget.current);
+      });
+      registers.rip.store(code, anchor);
+    } else {
+      cpu.storeAll();
+      registers.rip.store(code, to);
+      awaitReturn(cpu.budget.current.sub(cpu.spent));
+    }
     cpu.forget();
     this.passTo(resume);
+  }
+
+  private emitLink(from: Node, link: Link): void {
+    this.code.tailCall(link.callee, ...this.prepareLink(from, link), this.openCalls);
+  }
+
+  /** Gives the first arguments of the region that it leads to. */
+  private prepareLink(from: Node, { offset, page, selector, anchorOffset }: Link): (Int | number)[] {
+    const { cpu } = this;
+    cpu.storeAll();
+    if (page !== from.lastPage) this.checkPage(from, page, Exit.Jump, offset);
+    registers.rip.store(this.code, cpu.ipAt(offset).sub(anchorOffset));
+    return [selector, anchorOffset, cpu.budget.current.sub(cpu.spent)];
   }
 
   private checkPage(from: Node, page: number, exit: Exit, offset: number): void {
@@ -283,7 +365,9 @@ class RegionCompiler {
     const { cpu } = this;
     const to = from.successors.find((next) => next.offset === offset);
     if (!to) {
-      cpu.exit(Exit.Jump, offset);
+      const link = from.links.find((each) => each.offset === offset);
+      if (link) this.emitLink(from, link);
+      else cpu.exit(Exit.Jump, offset);
       return;
     }
     if (to.page !== from.lastPage) this.checkPage(from, to.page, Exit.Jump, offset);
@@ -300,7 +384,7 @@ class RegionCompiler {
     cpu.storeAll();
     if (carried) this.carry(carried);
     cpu.budget.set(cpu.budget.current.sub(cpu.spent));
-    if (viaSelector) this.selector.set(i32(this.selectors.get(to) as number));
+    if (viaSelector) this.selector.set(i32(this.numbers.get(to) as number));
     code.br(label);
   }
 }

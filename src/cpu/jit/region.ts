@@ -1,6 +1,12 @@
 /** A region, as the planner describes it and as the code generator receives it. */
+import type { Callee } from "../../wasm/routine.ts";
+import type { Type } from "../../wasm/value.ts";
 import type { Instruction } from "../decode/decoder.ts";
 import type { Flow } from "../isa/row.ts";
+
+/** The pages that a path has checked are kept as the bits of one number. */
+export const MAX_PAGES = 29;
+export const NO_PAGE = MAX_PAGES;
 
 /** A straight run of instructions. Places are offsets from the region's anchor, so that it runs at any address. */
 interface Run<Self> {
@@ -18,12 +24,33 @@ interface Run<Self> {
   entry: boolean;
 }
 
+/**
+ * A switch holds no instruction. Indirect jumps with many targets lead to one, and it to the targets. Its offset is
+ * that of a node that leads to it.
+ */
+export const isSwitch = ({ page }: { readonly page: number }): boolean => page === NO_PAGE;
+
+/** A place outside the region to which a node passes control, or is likely to. */
+export interface Departure {
+  readonly offset: number;
+  readonly page: number;
+}
+
+/** A departure straight into the function of another region. */
+export interface Link extends Departure {
+  readonly callee: Callee<readonly [Type.I64]>;
+  /** The entry there, and its offset from that region's anchor. */
+  readonly selector: number;
+  readonly anchorOffset: number;
+}
+
 export interface PlannedNode extends Run<PlannedNode> {
   /** The cached block that it came from, which may run on past it. */
   readonly block: number;
   /** Of its last instruction. */
   flow: Flow;
   indirect: boolean;
+  departures: readonly Departure[];
 }
 
 export interface Node extends Run<Node> {
@@ -32,12 +59,24 @@ export interface Node extends Run<Node> {
   readonly careful: boolean;
   /** For a call that may leave the region: the node that it returns to. */
   resume: Node | undefined;
+  readonly links: Link[];
 }
 
 export interface Region<N = Node> {
   readonly mode: number;
+  /** Where it was planned, which names it in profiles. */
+  readonly anchor: bigint;
   /** The first is at the anchor. */
   readonly nodes: readonly N[];
   /** Each page's offset from the anchor, and the host page that it must map to. */
   readonly pages: readonly { offset: number; host: number }[];
+}
+
+export interface Plan extends Region<PlannedNode> {
+  /** In instructions. */
+  readonly size: number;
+}
+
+export function hostAt({ pages }: Region<unknown>, { offset, page }: Departure): number {
+  return pages[page].host + offset - pages[page].offset;
 }

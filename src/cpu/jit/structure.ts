@@ -5,7 +5,7 @@
  * nodes are roots. Roots are listed so that edges go forwards, except to the header of an enclosing loop. An edge into
  * the middle of a loop sets a selector, which the top of the loop dispatches on.
  */
-import type { Node } from "./region.ts";
+import { isSwitch, type Node } from "./region.ts";
 
 export interface Loop {
   readonly header: Node;
@@ -33,11 +33,11 @@ export class Structure {
     for (const node of nodes) this.predecessors.set(node, []);
     for (const node of nodes) for (const next of onwardFrom(node)) this.predecessors.get(next)?.push(node);
     this.items = this.arrange(nodes, undefined);
-    for (const item of this.items) if (!isLoop(item)) item.entry = true;
+    for (const item of this.items) if (!isLoop(item)) item.entry = !isSwitch(item);
   }
 
   isInline(node: Node): boolean {
-    return !node.entry && this.predecessors.get(node)?.length === 1;
+    return !node.entry && !isSwitch(node) && this.predecessors.get(node)?.length === 1;
   }
 
   /** Orders `nodes`, leaving out the edges to `header`. */
@@ -59,8 +59,9 @@ export class Structure {
     const isReached = (node: Node): boolean => this.predecessors.get(node)?.some((from) => !nodes.has(from)) ?? false;
     const reached = component.filter(isReached);
     const candidates = reached.length > 0 ? reached : component.filter((node) => !this.isInline(node));
-    const header = candidates.reduce((best, node) => (node.offset < best.offset ? node : best));
-    header.entry = true;
+    const shared = component.find((node) => isSwitch(node) && (this.predecessors.get(node) as Node[]).length > 2);
+    const header = shared ?? candidates.reduce((best, node) => (node.offset < best.offset ? node : best));
+    header.entry = !isSwitch(header);
     this.headers.add(header);
     const items = this.arrange([header, ...component.filter((node) => node !== header)], header);
     const sideEntries = component.filter((node) => node !== header && (node.entry || isReached(node)));

@@ -3,10 +3,11 @@
  *
  * A guest's call to another region is a call on the host too, so that the host predicts its return and the caller goes
  * on where it was. Nothing depends on the guest returning: whenever the dispatcher is needed, all open calls end.
+ * They also end at an `Exit.Far`, so a call that does return finds the mode and the mapping of code as it left them.
  */
 import { TLB_TABLE_BYTES } from "../../memory/layout.ts";
 import { fetchTable, type Probe, probe } from "../../memory/tlb.ts";
-import type { Code, Label, Variable } from "../../wasm/code.ts";
+import type { Code, Label } from "../../wasm/code.ts";
 import type { Field } from "../../wasm/field.ts";
 import { type Callee, routine } from "../../wasm/routine.ts";
 import { type Int, i32, Type } from "../../wasm/value.ts";
@@ -28,8 +29,11 @@ const { I32, I64 } = Type;
 export const BUDGET_MASK = (1 << EXIT_SHIFT) - 1;
 /** Of this many shortcuts, one goes the long way to be counted. A prime, so as not to keep step with a loop. */
 const SAMPLE_PERIOD = 127;
+/** Where a long run spends its budget, the block counts this many runs. Nothing else shows a loop within a region. */
+const YIELD_RUNS = 2000;
+const LONG_RUN = 20_000;
 /** Bounds the use of the host's stack. */
-const MOST_OPEN_CALLS = 48;
+export const MOST_OPEN_CALLS = 64;
 
 /** Where the processor is. */
 export class Place {
@@ -73,34 +77,49 @@ export function makeShortcut(code: Code, found: Int, shortcut: Int): void {
   for (const offset of [0, 8]) code.store(64, at, code.load(64, found, offset), SHORTCUTS + offset);
 }
 
-/** Counts a block's runs and makes its shortcut. Gives 0 if it is not compiled, or is due to be compiled again. */
-const takeLongWay = routine("takeLongWay", [I64, I32], [I32], (code, key, shortcut) => {
-  const host = code.pin(key.toI32());
-  const sampled = code.pin(engine.untilSample.load(code).leS(0));
-  code.if(sampled, () => engine.untilSample.store(code, SAMPLE_PERIOD));
-  const found = code.variable(firstCandidate(code, host));
+/** Gives the block with this key if it leads into a region, or else 0. */
+function findCompiled(code: Code, key: Int): Int {
+  const found = code.variable(firstCandidate(code, code.pin(key.toI32())));
   code.loop((there) => {
-    code.if(found.current.isZero(), () => code.return(0));
-    code.brIf(code.load(64, found.current, block.host.at).eq(key), there);
+    code.brIf(found.current.isZero(), there);
+    code.if(code.load(64, found.current, block.host.at).eq(key), () => {
+      found.set(block.region.load(code, found.current).select(found.current, 0));
+      code.br(there);
+    });
     found.set(block.next.load(code, found.current));
   });
-  code.if(block.region.load(code, found.current).isZero(), () => code.return(0));
-  const runs = code.pin(block.runs.load(code, found.current).add(sampled.select(SAMPLE_PERIOD, 0)));
-  block.runs.store(code, runs, found.current);
-  code.if(sampled.and(runs.ge(block.due.load(code, found.current))), () => code.return(0));
-  makeShortcut(code, found.current, shortcut);
+  return found.current;
+}
+
+function countRuns(code: Code, found: Int, more: Int | number): Int {
+  const runs = code.pin(block.runs.load(code, found).add(more));
+  block.runs.store(code, runs, found);
+  return runs;
+}
+
+/** Counts a block's runs and makes its shortcut. Gives 0 if it is not compiled, or is due to be compiled again. */
+const takeLongWay = routine("takeLongWay", [I64, I32], [I32], (code, key, shortcut) => {
+  const sampled = code.pin(engine.untilSample.load(code).leS(0));
+  code.if(sampled, () => engine.untilSample.store(code, SAMPLE_PERIOD));
+  const found = findCompiled(code, key);
+  code.if(found.isZero(), () => code.return(0));
+  const runs = countRuns(code, found, sampled.select(SAMPLE_PERIOD, 0));
+  code.if(sampled.and(runs.ge(block.due.load(code, found))), () => code.return(0));
+  makeShortcut(code, found, shortcut);
   code.return(1);
 });
 
-/** What a loop over regions keeps from one to the next. It leaves by `lost` if there is none, or `ended` at an `Exit`. */
-interface Run {
-  readonly rip: Variable;
-  readonly budget: Variable;
-  readonly lost: Label;
-  readonly ended: Label;
-}
+const countYield = routine("countYield", [], [], (code) => {
+  const place = new Place(code);
+  code.if(place.fetch.missed, () => code.return());
+  const found = findCompiled(code, code.pin(place.keyOf(place.fetch.host())));
+  code.if(found, () => countRuns(code, found, YIELD_RUNS));
+});
 
-function runRegion(code: Code, place: Place, key: Int, { rip, budget, lost, ended }: Run): void {
+/** Runs the region at a place and gives its result, or branches to `lost` if there is none. */
+function runRegion(code: Code, place: Place, budget: Int, depth: Int | number, lost: Label): Int {
+  code.brIf(place.fetch.missed, lost, "unlikely");
+  const key = code.pin(place.keyOf(place.fetch.host()));
   const at = code.pin(place.shortcut);
   const untilSample = code.pin(engine.untilSample.load(code).sub(1));
   engine.untilSample.store(code, untilSample);
@@ -111,34 +130,21 @@ function runRegion(code: Code, place: Place, key: Int, { rip, budget, lost, ende
   });
 
   const field = ({ at: offset, bits }: Field): Int => code.load(bits, at, SHORTCUTS + offset);
-  registers.rip.store(code, place.wrapped(place.rip.sub(field(block.anchorOffset).toI64S())));
+  const offset = field(block.anchorOffset);
+  registers.rip.store(code, place.wrapped(place.rip.sub(offset.toI64S())));
   const entry = field(block.entry);
-  const [result] = code.callIndirect(REGION_SIGNATURE, field(block.region), entry, budget.current.toI64());
-  // A change of mode always comes with an absolute RIP, which must not be wrapped as the old mode would.
-  const distance = code.pin(result.shrS(32));
-  const stored = registers.rip.load(code);
-  const moved = place.wrapped(stored.add(distance));
-  rip.set(place.long.known ? moved : distance.select(moved, stored));
-  registers.rip.store(code, rip.current);
-  budget.set(result.toI32());
-  code.unlikely(budget.current.sub(1).ge(BUDGET_MASK), () => {
-    code.brIf(budget.current.isZero(), lost);
-    code.if(budget.current.shr(EXIT_SHIFT).eq(Exit.Refused), () => {
-      registers.rip.store(code, place.rip);
-      budget.set(budget.current.and(BUDGET_MASK).or(Exit.Yield << EXIT_SHIFT));
-    });
-    code.br(ended);
-  });
+  return code.callIndirect(REGION_SIGNATURE, field(block.region), entry, offset, budget.toI64(), depth)[0];
 }
 
-/** Repeats `turn`, and leaves the `Exit` in the budget. */
-function eachRegion(code: Code, start: Int, budget: Variable, turn: (run: Run) => void): void {
-  const rip = code.variable(start);
-  code.block((ended) => {
-    code.loop((lost) => turn({ rip, budget, lost, ended }));
-    budget.set(budget.current.or(Exit.Lost << EXIT_SHIFT));
-  });
+/** Where a region's result leads. A change of mode comes with an absolute RIP, which the old mode must not wrap. */
+function ripAfter(code: Code, result: Int, wrapped: (address: Int) => Int): Int {
+  const distance = code.pin(result.shrS(32));
+  const stored = registers.rip.load(code);
+  return distance.select(wrapped(stored.add(distance)), stored);
 }
+
+const hasEnded = (budget: Int): Int => budget.sub(1).ge(BUDGET_MASK);
+const LOST = Exit.Lost << EXIT_SHIFT;
 
 /**
  * Runs regions for as long as one leads to another, and gives the budget and the last `Exit` as a region does. It is a
@@ -146,57 +152,58 @@ function eachRegion(code: Code, start: Int, budget: Variable, turn: (run: Run) =
  */
 export const runRegions = routine("runRegions", [I32], [I32], (code, initial) => {
   const budget = code.variable(initial);
-  engine.callDepth.store(code, 0);
-  eachRegion(code, registers.rip.load(code), budget, (run) => {
-    const place = new Place(code, run.rip.get());
-    code.brIf(place.fetch.missed, run.lost, "unlikely");
-    runRegion(code, place, code.pin(place.keyOf(place.fetch.host())), run);
+  const rip = code.variable(registers.rip.load(code));
+  code.loop((lost, again) => {
+    const place = new Place(code, rip.get());
+    const result = runRegion(code, place, budget.current, 0, lost);
+    rip.set(ripAfter(code, result, (address) => place.wrapped(address)));
+    registers.rip.store(code, rip.current);
+    budget.set(result.toI32());
+    code.unlikely(hasEnded(budget.current), () => {
+      const exit = code.pin(budget.current.shr(EXIT_SHIFT));
+      code.if(exit.eq(Exit.Far), () => {
+        budget.set(budget.current.and(BUDGET_MASK));
+        code.brIf(budget.current, again);
+      });
+      const spent = initial.sub(budget.current.and(BUDGET_MASK));
+      code.if(exit.eq(Exit.Yield).and(spent.gt(LONG_RUN)), () => code.call(countYield));
+      code.return(budget.current);
+    });
   });
-  code.return(budget.current);
+  code.return(budget.current.or(LOST));
 });
 
 function callRoutine(long: boolean, user: boolean): Callee<[Type.I32]> {
   const name = `callRegions${long ? 64 : 32}${user ? "User" : ""}`;
-  return routine(name, [I32, I64, I32, I64, I32], [I32], (code, initial, target, offset, resumeKey, needed) => {
-    const budget = code.variable(initial);
-    const anchor = registers.rip.load(code);
-    const resumeRip = code.pin(
-      anchor
-        .add(offset.toI64S())
-        .low(long ? 64 : 32)
-        .toI64(),
-    );
-    const depth = engine.callDepth.load(code);
-    engine.callDepth.store(code, depth.add(1));
-    registers.rip.store(code, target);
-    for (const cannot of [depth.ge(MOST_OPEN_CALLS), initial.isZero()]) {
-      code.unlikely(cannot, () => code.return(initial.or(Exit.Lost << EXIT_SHIFT)));
-    }
-    eachRegion(code, target, budget, (run) => {
-      const { lost } = run;
-      const place = new Place(code, run.rip.get(), { long, user });
-      code.brIf(place.mode.ne(resumeKey.shr(32).toI32()), lost, "unlikely");
-      code.brIf(place.fetch.missed, lost, "unlikely");
-      const key = code.pin(place.keyOf(place.fetch.host()));
-      code.if(place.rip.eq(resumeRip), () => {
-        code.brIf(key.ne(resumeKey), lost, "unlikely");
-        code.brIf(budget.current.lt(needed), lost, "unlikely");
+  const wrapped = (address: Int): Int => address.low(long ? 64 : 32).toI64();
+  return routine(name, [I64, I64, I32, I32, I32], [I32], (code, first, anchor, offset, needed, depth) => {
+    const resumeRip = code.pin(wrapped(anchor.add(offset.toI64S())));
+    const result = code.variable(first);
+    const budget = result.current.toI32();
+    const rip = code.declare(I64);
+    code.loop((lost) => {
+      rip.set(long ? registers.rip.load(code).add(result.current.shrS(32)) : ripAfter(code, result.current, wrapped));
+      code.brIf(hasEnded(budget), lost, "unlikely");
+      code.if(rip.current.eq(resumeRip), () => {
+        code.brIf(budget.lt(needed), lost, "unlikely");
         registers.rip.store(code, anchor);
-        engine.callDepth.store(code, depth);
-        code.return(budget.current);
+        code.return(budget);
       });
-      runRegion(code, place, key, run);
+      code.brIf(depth.ge(MOST_OPEN_CALLS), lost, "unlikely");
+      result.set(runRegion(code, new Place(code, rip.current, { long, user }), budget, depth, lost));
     });
-    code.return(budget.current);
+    registers.rip.store(code, rip.current);
+    code.return(budget.gt(BUDGET_MASK).select(budget, budget.or(LOST)));
   });
 }
 
 const CALL_ROUTINES = [false, true].map((long) => [false, true].map((user) => callRoutine(long, user)));
 
 /**
- * For a 64-bit or flat region. Takes the budget; the call's target; and of the place that it returns to, the offset
- * from the anchor, the key, and the budget that it needs. Gives the budget alone, with RIP at the anchor again, once
- * the guest is there. Otherwise gives it with an `Exit`, which the region must pass on.
+ * For a 64-bit or flat region: runs other regions until a call has returned. Takes a region's result, which says where
+ * to go on; the caller's anchor; the offset of the place that the call returns to, and the budget needed there; and how
+ * many calls are open. Gives the budget alone, with RIP at the anchor again, once the guest is there. Otherwise gives
+ * it with an `Exit`, which the region must pass on.
  */
 export function callRegions(mode: number): Callee<[Type.I32]> {
   return CALL_ROUTINES[Number((mode & Mode.Code64) !== 0)][Number((mode & Mode.Cpl) === Mode.Cpl)];

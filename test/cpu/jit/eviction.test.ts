@@ -21,10 +21,11 @@ test("code that overflows the cache leaves compiled code in place, and still wat
     return cpu.statistics().compiledInstructions - before;
   };
   compiledAt(CODE, 100);
+  const { regions } = cpu.statistics();
   compiledAt(sled, length);
   expect(state.reg32(Gpr.BX)).toBe(length);
   expect(compiledAt(CODE, 100)).toBe(100);
-  expect(cpu.statistics().regions).toBe(1);
+  expect(cpu.statistics().regions).toBe(regions);
 
   memory.write(CODE + 2, Uint8Array.of(7));
   memory.write(sled, Uint8Array.of(0x4b));
@@ -56,16 +57,31 @@ test("new blocks go between those that were kept, and over none", () => {
   expect(all.filter(({ at, steps }, index) => at + HEADER_BYTES + steps * STEP_BYTES > all[index + 1]?.at)).toEqual([]);
 });
 
+const [a, b, c] = ["a", "b", "c"].map((name) => ({ name }));
+
 test("a module counts until its last unit goes, and the one that has run least of late goes first", () => {
-  const residents = new Residents<string>();
-  residents.add(["a", "b"], 100);
-  residents.add(["c"], 100);
+  const residents = new Residents<typeof a>();
+  residents.add([a, b], 100);
+  residents.add([c], 100);
   const runs: Record<string, number> = { a: 500, b: 500, c: 10 };
-  expect(residents.leastUsed((unit) => runs[unit])).toEqual(["c"]);
+  expect(residents.leastUsed(({ name }) => runs[name])).toEqual([c]);
   runs.c += 5;
-  expect(residents.leastUsed((unit) => runs[unit])).toEqual(["a", "b"]);
-  residents.delete("a");
+  expect(residents.leastUsed(({ name }) => runs[name])).toEqual([a, b]);
+  residents.delete(a);
   expect(residents.bytes).toBe(200);
-  residents.delete("b");
+  residents.delete(b);
+  expect(residents.bytes).toBe(100);
+});
+
+test("a module that another imports counts as long as that does, and shares its use", () => {
+  const residents = new Residents<typeof a>();
+  residents.add([a], 100);
+  residents.add([b], 100);
+  residents.add([c], 100, [a]);
+  const runs: Record<string, number> = { a: 0, b: 10, c: 500 };
+  expect(residents.leastUsed(({ name }) => runs[name])).toEqual([b]);
+  residents.delete(a);
+  expect(residents.bytes).toBe(300);
+  residents.delete(c);
   expect(residents.bytes).toBe(100);
 });

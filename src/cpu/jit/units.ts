@@ -1,0 +1,192 @@
+/** Which regions hold which blocks, from when one is planned until it is dropped. */
+import type { Heap } from "../../wasm/field.ts";
+import type { Linker } from "../../wasm/linker.ts";
+import type { WasmFunction } from "../../wasm/platform.ts";
+import type { CodeCache } from "../cache/code-cache.ts";
+import { block } from "../cache/layout.ts";
+import type { TableSlots } from "../cache/table-slots.ts";
+import { type CompiledBatch, compileBatch, importName } from "./batch.ts";
+import { serialAt } from "./layout.ts";
+import type { Plan } from "./region.ts";
+import { MAX_CODE_BYTES, Residents } from "./residents.ts";
+
+/** Table slots that regions leave to the batches under way, and to the interpreter. */
+const SPARE_SLOTS = 200;
+const NONE: readonly Unit[] = [];
+
+export interface Unit {
+  /** Until it is linked or discarded. */
+  plan: Plan | undefined;
+  /** An optimised one takes over the entries of other units. */
+  readonly optimised: boolean;
+  /** In instructions. */
+  readonly size: number;
+  /** The first is at its anchor. */
+  readonly blocks: readonly number[];
+  /** The blocks that lead to it. */
+  readonly entries: Set<number>;
+  /** Whether other units call it directly, so that it is of use without entries. */
+  isCalled: boolean;
+  slot: number;
+  serial: number;
+  run: WasmFunction | undefined;
+}
+
+export interface Batch {
+  readonly units: readonly Unit[];
+  readonly words: Int32Array;
+  /** The units of other modules that it calls, and their functions. */
+  readonly imported: ReadonlyMap<Unit, WasmFunction>;
+}
+
+/** After how many more runs the JIT wants to hear of a block again. */
+export interface Waits {
+  readonly interpreted: number;
+  readonly compiled: number;
+  readonly optimised: number;
+}
+
+export class Units {
+  planned = 0;
+  /** Blocks whose accesses often miss the fast path. */
+  readonly careful = new Set<number>();
+  private readonly holders = new Map<number, readonly Unit[]>();
+  private readonly owners = new Map<number, Unit>();
+  private readonly residents = new Residents<Unit>();
+
+  constructor(
+    private readonly heap: Heap,
+    private readonly linker: Linker,
+    private readonly cache: CodeCache,
+    private readonly slots: TableSlots,
+    private readonly waits: Waits,
+  ) {}
+
+  get full(): boolean {
+    return this.residents.bytes > MAX_CODE_BYTES || this.slots.room < SPARE_SLOTS;
+  }
+
+  holding(held: number): readonly Unit[] {
+    return this.holders.get(held) ?? NONE;
+  }
+
+  enteredAt(entry: number): Unit | undefined {
+    return this.heap.get(block.region, entry) ? this.owners.get(entry) : undefined;
+  }
+
+  /** An optimised unit has its slot at once, since its code names it. So there must be room. */
+  add(plan: Plan, optimised: boolean): Unit {
+    // A block is in the region twice if its page is mapped twice.
+    const blocks = [...new Set(plan.nodes.map((node) => node.block))];
+    const unit: Unit = {
+      plan,
+      optimised,
+      size: plan.size,
+      blocks,
+      entries: new Set(),
+      isCalled: false,
+      slot: optimised ? this.slots.take(null) : 0,
+      serial: (this.planned++ % 0x7fffffff) + 1,
+      run: undefined,
+    };
+    for (const held of blocks) this.holders.set(held, [...this.holding(held), unit]);
+    return unit;
+  }
+
+  /** Compiles the batch here if it has no answer that can be used. */
+  link(batch: Batch, answer: CompiledBatch | null): void {
+    const wanted = batch.units.filter(({ plan }) => plan);
+    if (wanted.length === 0) return;
+    const given = new Map(Array.from(batch.imported.values(), (run, index) => [importName(index), run]));
+    const compiled = answer && this.linker.prepareFor(answer, given) ? answer : compileBatch(batch.words);
+    const functions = this.linker.instantiate(compiled, given) as WasmFunction[];
+    this.residents.add(wanted, compiled.bytes, [...batch.imported.keys()]);
+    for (const [index, unit] of batch.units.entries()) this.install(unit, functions[index], compiled.selectors[index]);
+  }
+
+  discardHolders(held: number): void {
+    for (const unit of this.holding(held)) this.discard(unit);
+  }
+
+  /** Drops the regions that have run least of late. None may be running. */
+  evict(): void {
+    const runsOf = ({ entries }: Unit): number =>
+      [...entries].reduce((sum, entry) => sum + this.heap.get(block.runs, entry), 0);
+    for (const unit of this.residents.leastUsed(runsOf)) this.discard(unit);
+  }
+
+  /** Has the cache drop the blocks that are in no region. */
+  sweep(): void {
+    const isHeld = (candidate: number): boolean => this.holders.has(candidate);
+    this.cache.keepOnly(isHeld);
+    for (const key of this.careful) if (!isHeld(key)) this.careful.delete(key);
+  }
+
+  /** Call when the cache and the table's slots are cleared. */
+  clear(): void {
+    for (const units of this.holders.values()) for (const unit of units) unit.plan = undefined;
+    for (const collection of [this.holders, this.owners, this.careful, this.residents]) collection.clear();
+  }
+
+  private install(unit: Unit, run: WasmFunction, selectors: readonly number[]): void {
+    const { heap } = this;
+    const { plan, optimised } = unit;
+    if (!plan) return;
+    unit.plan = undefined;
+    if (optimised) {
+      unit.run = run;
+      this.linker.table.set(unit.slot, run);
+      heap.u32[serialAt(unit.slot) / 4] = unit.serial;
+    }
+    for (const [index, node] of optimised || this.slots.room > 0 ? plan.nodes.entries() : []) {
+      const old = this.enteredAt(node.block);
+      if (old === unit || (old && !optimised)) continue;
+      // What it ran before says nothing of what it runs beside this unit.
+      if (old) this.restart(node.block, old.optimised ? this.waits.optimised : this.waits.compiled);
+      if (selectors[index] === 0) continue;
+      old?.entries.delete(node.block);
+      if (old) this.discardIfUnused(old);
+      unit.slot ||= this.slots.take(run);
+      unit.entries.add(node.block);
+      this.owners.set(node.block, unit);
+      this.cache.setRegion(node.block, unit.slot, selectors[index], node.offset);
+      this.postpone(node.block, optimised ? this.waits.optimised : this.waits.compiled);
+    }
+    this.discardIfUnused(unit);
+  }
+
+  private restart(entry: number, wait: number): void {
+    this.heap.set(block.runs, this.waits.interpreted + 1, entry);
+    this.postpone(entry, wait);
+  }
+
+  /** The JIT is to hear of the block after this many more runs. */
+  postpone(counted: number, runs: number): void {
+    this.heap.set(block.due, Math.min(this.heap.get(block.runs, counted) + runs, 0xffffffff), counted);
+  }
+
+  private discardIfUnused(unit: Unit): void {
+    if (unit.entries.size === 0 && !unit.isCalled) this.discard(unit);
+  }
+
+  private discard(unit: Unit): void {
+    for (const entry of unit.entries) {
+      this.owners.delete(entry);
+      this.cache.setRegion(entry, 0);
+      this.postpone(entry, this.waits.interpreted + 1);
+    }
+    unit.entries.clear();
+    for (const held of unit.blocks) {
+      const others = this.holding(held).filter((other) => other !== unit);
+      if (others.length > 0) this.holders.set(held, others);
+      else this.holders.delete(held);
+    }
+    unit.plan = undefined;
+    unit.run = undefined;
+    this.residents.delete(unit);
+    if (!unit.slot) return;
+    this.heap.u32[serialAt(unit.slot) / 4] = 0;
+    this.slots.release(unit.slot);
+    unit.slot = 0;
+  }
+}
