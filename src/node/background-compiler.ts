@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os";
 import { MessageChannel, type MessagePort, receiveMessageOnPort, Worker } from "node:worker_threads";
 import type { BackgroundCompiler, CompileQueue } from "../cpu/jit/background.ts";
 import type { CompiledBatch } from "../cpu/jit/batch.ts";
-import { canOptimiseEagerly } from "./v8-flags.ts";
+import { canOptimiseEagerly, isTuned } from "./v8-flags.ts";
 
 /** A guest that needs no more batches than this has ended before a thread would have started. */
 const BATCHES_WITHOUT_THREAD = 4;
@@ -16,7 +16,7 @@ function startThread(): Worker | null {
   const file = new URL("compile-thread.js", import.meta.url);
   if (availableParallelism() < 2 || !existsSync(file)) return null;
   try {
-    const worker = new Worker(file, { execArgv: [] });
+    const worker = new Worker(file, { execArgv: [], workerData: { ownsProcess: isTuned() } });
     worker.on("error", () => {}).on("exit", () => (thread = null));
     worker.unref();
     return worker;

@@ -1,9 +1,12 @@
 /** The thread that compiles hot code. Each machine sends it a port for each of its queues. */
-import { parentPort } from "node:worker_threads";
+import { parentPort, workerData } from "node:worker_threads";
 import { compileInBackground } from "../cpu/jit/background.ts";
 import { optimiseBatch } from "../cpu/jit/batch.ts";
 import type { Opening } from "./background-compiler.ts";
+import { makeWayForMainThread } from "./thread-priority.ts";
 import { patiently } from "./v8-flags.ts";
+
+if (workerData?.ownsProcess) makeWayForMainThread();
 
 parentPort?.on("message", ({ port, kind }: Opening) => {
   // A machine has the optimiser work on one batch at a time, so those answers are in order too.

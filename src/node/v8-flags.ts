@@ -10,11 +10,15 @@ const STARTING_BUDGET = 100_000_000;
 const START_MS = 150;
 const PATIENT_BUDGET = 1_000_000_000;
 
+let tuned = false;
 let readsHints = false;
 
 function setBudget(bytes: number): void {
   setFlagsFromString(`--wasm-tiering-budget=${bytes}`);
 }
+
+/** Whether the process is the command's. */
+export const isTuned = (): boolean => tuned;
 
 /** Whether V8 has been told to read compilation hints. */
 export const canOptimiseEagerly = (): boolean => readsHints;
@@ -51,6 +55,7 @@ function optimiseLaterAtFirst(): void {
 
 /** Only the command does this: a library has no business changing its host's engine. */
 export function tuneV8(): void {
+  tuned = true;
   const [major, minor] = process.versions.v8.split(".").map(Number);
   if (100 * major + minor < BRANCH_HINTS_BY_DEFAULT) setFlagsFromString("--experimental-wasm-branch-hinting");
   if (major === 11) {

@@ -14,9 +14,9 @@ import { Targets } from "./targets.ts";
 import { type Batch, type Unit, Units } from "./units.ts";
 
 /** Runs in the interpreter before a block is compiled, if another thread has time for it. */
-const COMPILE_THRESHOLD = 300;
+const COMPILE_THRESHOLD = 1000;
 /** If not, compiling takes time from the guest, and the block must run this many times as often. */
-const RELUCTANCE = 5;
+const RELUCTANCE = 3;
 /** The other thread has time while it owes fewer batches than this. */
 const BACKLOG = 3;
 /** Runs of a compiled block before the optimiser hears of it, and the optimiser's price. */
@@ -27,7 +27,7 @@ const LAZY_ENGINE = 16;
 /** Runs of an optimised block before the optimiser hears of it again. */
 const REPLAN_THRESHOLD = 200_000;
 /** A block that ran this many times less than a hot one is left to the interpreter. */
-const COLD_RATIO = 50;
+const COLD_RATIO = 150;
 const FIRST_SIZE = 300;
 /** A module costs as much as a small region, so several share one. */
 const BATCH = 48;
