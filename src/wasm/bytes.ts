@@ -1,3 +1,5 @@
+const SIZE_BYTES = 5;
+
 /** A growing byte buffer with the integer encodings of the WebAssembly binary format. */
 export class ByteWriter {
   /** V8 keeps up to 64 bytes in its own heap, which is far cheaper. */
@@ -15,6 +17,30 @@ export class ByteWriter {
     this.length += values.length;
   }
 
+  /** An opcode and its unsigned immediate. */
+  pair(opcode: number, value: number): void {
+    if (value > 0x7f || this.length + 2 > this.buffer.length) {
+      this.byte(opcode);
+      this.unsigned(value);
+      return;
+    }
+    this.buffer[this.length++] = opcode;
+    this.buffer[this.length++] = value;
+  }
+
+  /** Leaves room for `fill`, and gives its position. */
+  blank(width: number): number {
+    this.reserve(width);
+    this.length += width;
+    return this.length - width;
+  }
+
+  /** Writes a 32-bit integer, padded to `width` bytes. */
+  fill(at: number, width: number, value: number): void {
+    const { buffer } = this;
+    for (let i = 0; i < width; i++) buffer[at + i] = ((value >> (7 * i)) & 0x7f) | (i + 1 < width ? 0x80 : 0);
+  }
+
   unsigned(value: number): void {
     let rest = value >>> 0;
     for (; rest > 0x7f; rest >>>= 7) this.byte((rest & 0x7f) | 0x80);
@@ -24,7 +50,8 @@ export class ByteWriter {
   /** Takes any safe integer. */
   signed(value: number): void {
     let rest = value;
-    for (; rest < -0x40 || rest > 0x3f; rest = Math.floor(rest / 0x80)) this.byte((rest & 0x7f) | 0x80);
+    for (; rest !== (rest | 0); rest = Math.floor(rest / 0x80)) this.byte((rest & 0x7f) | 0x80);
+    for (; rest < -0x40 || rest > 0x3f; rest >>= 7) this.byte((rest & 0x7f) | 0x80);
     this.byte(rest & 0x7f);
   }
 
@@ -40,18 +67,21 @@ export class ByteWriter {
     for (let i = 0; i < text.length; i++) this.byte(text.charCodeAt(i) & 0x7f);
   }
 
-  /** Writes what `fill` produces, preceded by its length. */
-  sized(fill: (inner: ByteWriter) => void): void {
-    const inner = new ByteWriter();
-    fill(inner);
-    this.unsigned(inner.length);
-    this.bytes(inner.view());
+  /** Writes what `write` does, preceded by its length. */
+  sized(write: () => void): void {
+    const at = this.blank(SIZE_BYTES);
+    write();
+    this.fill(at, SIZE_BYTES, this.length - at - SIZE_BYTES);
   }
 
   /** Takes the bytes from `start` on away, and appends them to another. */
   moveTail(start: number, to: ByteWriter): void {
     to.reserve(this.length - start);
-    for (let i = start; i < this.length; i++) to.buffer[to.length++] = this.buffer[i];
+    const { buffer, length } = this;
+    const target = to.buffer;
+    let at = to.length;
+    for (let i = start; i < length; i++) target[at++] = buffer[i];
+    to.length = at;
     this.length = start;
   }
 
@@ -59,9 +89,9 @@ export class ByteWriter {
     return this.buffer.subarray(0, this.length);
   }
 
-  private reserve(more: number): void {
+  reserve(more: number): void {
     if (this.length + more <= this.buffer.length) return;
-    const larger = new Uint8Array(Math.max(1024, this.buffer.length * 4, this.length + more));
+    const larger = new Uint8Array(Math.max(4096, this.buffer.length * 4, this.length + more));
     larger.set(this.buffer);
     this.buffer = larger;
   }

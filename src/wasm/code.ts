@@ -1,6 +1,8 @@
 /** The statements of one WebAssembly function. Loads and calls happen where they are written; see `Value`. */
 import { ByteWriter } from "./bytes.ts";
+import { Late } from "./late.ts";
 import type { Callee, Signature, Values } from "./routine.ts";
+import { Temporaries } from "./temporaries.ts";
 import {
   CONSTANT,
   type Int,
@@ -9,8 +11,8 @@ import {
   i64,
   LATE,
   LOCAL,
+  local,
   MISC,
-  operation,
   Type,
   type Value,
   type ValueOf,
@@ -30,44 +32,22 @@ const VOID = 0x40;
 const LOCAL_GET = 0x20;
 const LOCAL_SET = 0x21;
 const LOCAL_TEE = 0x22;
+const EQZ_32 = 0x45;
+const EQZ_64 = 0x50;
+const EQ_64 = 0x51;
+const NE_64 = 0x52;
 const ADD_32 = 0x6a;
 const LOADS: Record<number, number> = { 8: 0x2d, 16: 0x2f, 32: 0x28, 64: 0x29 };
 const STORES_32: Record<number, number> = { 8: 0x3a, 16: 0x3b, 32: 0x36 };
 const STORES_64: Record<number, number> = { 8: 0x3c, 16: 0x3d, 32: 0x3e, 64: 0x37 };
-const ZERO = i32(0);
 
-/** Where the code of a path's side exits waits until the path is written. */
+/** Where the code of a path's side exits waits until the path is written. Paths nest, so all share it as a stack. */
+const waitingExits = new ByteWriter();
+
 interface Path {
   /** How deep the path's own statements lie by now. */
   depth: number;
   readonly exitStarts: number[];
-}
-
-/** A signed 32-bit constant that can be changed after its one use, as an operand or as a load's offset. */
-export class Late {
-  /** Where its five bytes lie. */
-  private readonly at = [0];
-
-  constructor(private readonly out: ByteWriter) {}
-
-  as<T extends Type>(type: T): ValueOf<T> {
-    return operation(type, LATE, undefined, undefined, undefined, this.at);
-  }
-
-  /** A 64-bit load at this offset from an address. It reads memory when it is used, so use it once and at once. */
-  loadFrom(address: Int): Int {
-    return operation(Type.I64, LATE, address, undefined, undefined, this.at);
-  }
-
-  set(value: number): void {
-    const { buffer } = this.out;
-    for (let i = 0; i < 5; i++) buffer[this.at[0] + i] = ((value >> (7 * i)) & 0x7f) | (i < 4 ? 0x80 : 0);
-  }
-
-  static reserve(out: ByteWriter, late: Value): void {
-    (late.detail as number[])[0] = out.length;
-    for (let i = 0; i < 5; i++) out.byte(0);
-  }
 }
 
 /** A mutable local. */
@@ -92,6 +72,8 @@ export class Code {
   /** The types of all locals, parameters first. */
   readonly locals: Type[];
   readonly parameters: Value[];
+  /** Few locals compile faster, so say which are needed no more. */
+  readonly temporaries: Temporaries;
   /** Where a three-byte function index waits to be filled in. */
   readonly calls: { at: number; callee: Callee }[] = [];
   /** Where a one-byte type index waits to be filled in. */
@@ -100,11 +82,6 @@ export class Code {
   readonly hints: number[] = [];
   private depth = 0;
   private openPath: Path | undefined;
-  private readonly exits = new ByteWriter();
-  private readonly temporaries: number[] = [];
-  private readonly free: number[][] = [[], [], [], [], []];
-  private readonly marks: number[] = [];
-  private collections = 0;
   private lastSetAt = -1;
   private lastSetEnd = -1;
   private lastSetLocal = -1;
@@ -114,7 +91,8 @@ export class Code {
     readonly signature: Signature,
   ) {
     this.locals = [...signature.parameters];
-    this.parameters = this.locals.map((type, index) => localValue(type, index));
+    this.temporaries = new Temporaries(this.locals);
+    this.parameters = this.locals.map((type, index) => local(type, index));
   }
 
   variable<V extends Value>(initial: V): Variable<V> {
@@ -125,12 +103,12 @@ export class Code {
 
   /** A variable that starts as zero, once per call of the function. */
   declare<T extends Type>(type: T): Variable<ValueOf<T>> {
-    return new Variable(this, localValue(type, this.locals.push(type) - 1));
+    return new Variable(this, local(type, this.locals.push(type) - 1));
   }
 
   /** Sets several variables at once, so the values may mention any of them. */
   assign(variables: readonly { current: Value }[], values: readonly Value[]): void {
-    for (const value of values) this.push(value);
+    for (let i = 0; i < values.length; i++) this.push(values[i]);
     for (let i = variables.length - 1; i >= 0; i--) this.setLocal(variables[i].current.detail as number);
   }
 
@@ -144,17 +122,6 @@ export class Code {
     return this.capture(value.type) as V;
   }
 
-  /** Lets later pins reuse every temporary that none of these values mentions. Few locals compile faster. */
-  keepOnly(live: Iterable<Value | undefined>): void {
-    this.collections++;
-    for (const value of live) this.mark(value);
-    for (const list of this.free) list.length = 0;
-    for (let i = this.temporaries.length - 1; i >= 0; i--) {
-      const index = this.temporaries[i];
-      if (this.marks[index] !== this.collections) this.free[Type.I32 - this.locals[index]].push(index);
-    }
-  }
-
   /** Loads 8, 16, 32 or 64 bits, zero-extended as by `Int.low`. */
   load(bits: number, address: Address, offset = 0): Int {
     return this.loadAs(bits === 64 ? Type.I64 : Type.I32, LOADS[bits], address, offset);
@@ -163,7 +130,8 @@ export class Code {
   /** Gives `term` plus the 32 bits at an address, with no temporary between. */
   loadAndAdd(address: Int, offset: number, term: Int): Int {
     this.access(LOADS[32], address, offset);
-    this.statement(ADD_32, [term]);
+    this.push(term);
+    this.out.byte(ADD_32);
     return this.capture(Type.I32);
   }
 
@@ -276,7 +244,7 @@ export class Code {
     this.openPath = outer;
     for (let i = path.exitStarts.length - 1; i >= 0; i--) {
       this.end();
-      this.exits.moveTail(path.exitStarts[i], this.out);
+      waitingExits.moveTail(path.exitStarts[i], this.out);
     }
   }
 
@@ -294,20 +262,18 @@ export class Code {
     path.depth++;
     const start = this.out.length;
     body();
-    path.exitStarts.push(this.exits.length);
-    this.out.moveTail(start, this.exits);
+    path.exitStarts.push(waitingExits.length);
+    this.out.moveTail(start, waitingExits);
     this.lastSetEnd = -1;
   }
 
   br(label: Label): void {
-    this.out.byte(0x0c);
-    this.out.unsigned(this.depth - label.depth);
+    this.out.pair(0x0c, this.depth - label.depth);
   }
 
   brIf(condition: Int, label: Label, hint?: Hint): void {
     this.pushCondition(condition, hint);
-    this.out.byte(0x0d);
-    this.out.unsigned(this.depth - label.depth);
+    this.out.pair(0x0d, this.depth - label.depth);
   }
 
   /** An index past the end takes the last label. */
@@ -341,13 +307,11 @@ export class Code {
   private callWith(opcode: number, callee: Callee, args: readonly (Value | number)[]): void {
     this.pushArguments(callee, args);
     this.out.byte(opcode);
-    this.calls.push({ at: this.out.length, callee });
-    for (let i = 0; i < 3; i++) this.out.byte(0);
+    this.calls.push({ at: this.out.blank(3), callee });
   }
 
   private open(opcode: number): Label {
-    this.out.byte(opcode);
-    this.out.byte(VOID);
+    this.out.pair(opcode, VOID);
     return { depth: ++this.depth };
   }
 
@@ -370,12 +334,18 @@ export class Code {
     }
   }
 
+  /** A constant address is all in the operand: V8's optimiser makes two more nodes for an offset. */
   private access(opcode: number, address: Address, offset: number, value?: Value): void {
-    this.push(typeof address === "number" ? ZERO : address);
+    const { out } = this;
+    if (typeof address === "number") {
+      out.byte(0x41);
+      out.signed((address + offset) | 0);
+    } else {
+      this.push(address);
+    }
     if (value) this.push(value);
     this.opcode(opcode);
-    this.out.byte(0);
-    this.out.unsigned(typeof address === "number" ? address + offset : offset);
+    out.pair(0, typeof address === "number" ? 0 : offset);
   }
 
   private statement(opcode: number, args: readonly Value[]): void {
@@ -400,8 +370,7 @@ export class Code {
         out.buffer[this.lastSetAt] = LOCAL_TEE;
         this.lastSetEnd = -1;
       } else {
-        out.byte(LOCAL_GET);
-        out.unsigned(detail as number);
+        out.pair(LOCAL_GET, detail as number);
       }
     } else if (opcode === CONSTANT) {
       out.byte(value.type === Type.I32 ? 0x41 : 0x42);
@@ -409,12 +378,16 @@ export class Code {
       else out.signedBig(detail as bigint);
     } else if (opcode === LATE) {
       if (value.a) {
-        this.statement(LOADS[64], [value.a]);
-        out.byte(0);
+        this.push(value.a);
+        out.pair(LOADS[64], 0);
       } else {
         out.byte(value.type === Type.I32 ? 0x41 : 0x42);
       }
       Late.reserve(out, value);
+    } else if ((opcode === EQ_64 || opcode === NE_64) && (value.b as Int).known === 0) {
+      this.push(value.a as Value);
+      out.byte(EQZ_64);
+      if (opcode === NE_64) out.byte(EQZ_32);
     } else {
       if (value.a) this.push(value.a);
       if (value.b) this.push(value.b);
@@ -426,21 +399,16 @@ export class Code {
 
   private setLocal(index: number): void {
     this.lastSetAt = this.out.length;
-    this.out.byte(LOCAL_SET);
-    this.out.unsigned(index);
+    this.out.pair(LOCAL_SET, index);
     this.lastSetEnd = this.out.length;
     this.lastSetLocal = index;
   }
 
   /** Moves the top of the stack into a temporary. */
   private capture<T extends Type>(type: T): ValueOf<T> {
-    let index = this.free[Type.I32 - type].pop();
-    if (index === undefined) {
-      index = this.locals.push(type) - 1;
-      this.temporaries.push(index);
-    }
-    this.setLocal(index);
-    return localValue(type, index);
+    const value = this.temporaries.take(type);
+    this.setLocal(value.detail as number);
+    return value;
   }
 
   private captureAll<R extends readonly Type[]>(types: R): Values<R> {
@@ -448,17 +416,4 @@ export class Code {
     for (let i = types.length - 1; i >= 0; i--) values[i] = this.capture(types[i]);
     return values as Values<R>;
   }
-
-  private mark(value: Value | undefined): void {
-    if (!value) return;
-    if (value.opcode === LOCAL) this.marks[value.detail as number] = this.collections;
-    if (!value.a) return;
-    this.mark(value.a);
-    this.mark(value.b);
-    this.mark(value.c);
-  }
-}
-
-function localValue<T extends Type>(type: T, index: number): ValueOf<T> {
-  return operation(type, LOCAL, undefined, undefined, undefined, index);
 }

@@ -45,15 +45,15 @@ export function encodeModule({ imports, functions, indices, optimised }: ModuleP
   for (const { out, calls, indirectCalls } of functions) {
     for (const { at, signature } of indirectCalls) out.buffer[at] = typeIndex(signature);
     for (const { at, callee } of calls) {
-      const index = indices.get(callee) as number;
-      out.buffer.set([index | 0x80, (index >> 7) | 0x80, index >> 14], at);
+      out.fill(at, 3, indices.get(callee) as number);
     }
   }
 
   const module = new ByteWriter();
+  module.reserve(functions.reduce((sum, { out, hints }) => sum + out.length + 3 * hints.length + 256, 256));
   const section = (id: Section, fill: (out: ByteWriter) => void): void => {
     module.byte(id);
-    module.sized(fill);
+    module.sized(() => fill(module));
   };
   module.bytes([0, 0x61, 0x73, 0x6d, 1, 0, 0, 0]);
   section(Section.Type, (out) =>
@@ -89,8 +89,7 @@ export function encodeModule({ imports, functions, indices, optimised }: ModuleP
       out.unsigned(hints.length / 2);
       for (let i = 0; i < hints.length; i += 2) {
         out.unsigned(declarations[index].length + hints[i]);
-        out.byte(1);
-        out.byte(hints[i + 1]);
+        out.pair(1, hints[i + 1]);
       }
     });
   });
@@ -112,10 +111,10 @@ export function encodeModule({ imports, functions, indices, optimised }: ModuleP
   section(Section.Custom, (out) => {
     out.name("name");
     out.byte(1);
-    out.sized((names) =>
-      vector(names, functions, (code, index) => {
-        names.unsigned(imports.length + index);
-        names.name(code.name);
+    out.sized(() =>
+      vector(out, functions, (code, index) => {
+        out.unsigned(imports.length + index);
+        out.name(code.name);
       }),
     );
   });
@@ -129,9 +128,6 @@ function vector<T>(out: ByteWriter, items: readonly T[], write: (item: T, index:
 
 function declareLocals(code: Code): Uint8Array {
   const out = new ByteWriter();
-  vector(out, code.locals.slice(code.parameters.length), (type) => {
-    out.byte(1);
-    out.byte(type);
-  });
+  vector(out, code.locals.slice(code.parameters.length), (type) => out.pair(1, type));
   return out.view();
 }

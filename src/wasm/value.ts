@@ -32,14 +32,17 @@ export class Value {
   declare readonly c: Value | undefined;
   /** A local's index, an integer constant (signed; a bigint only beyond 53 bits), or the bytes after the opcode. */
   declare readonly detail: number | bigint | readonly number[] | undefined;
+  /** The temporaries that it mentions, as a set of bits. */
+  declare readonly uses: number;
 
-  constructor(type: Type, opcode: number, a?: Value, b?: Value, c?: Value, detail?: Value["detail"]) {
+  constructor(type: Type, opcode: number, a?: Value, b?: Value, c?: Value, detail?: Value["detail"], uses = 0) {
     this.type = type;
     this.opcode = opcode;
     this.a = a;
     this.b = b;
     this.c = c;
     this.detail = detail;
+    this.uses = a === undefined ? uses : a.uses | (b === undefined ? 0 : b.uses) | (c === undefined ? 0 : c.uses);
   }
 }
 
@@ -100,7 +103,7 @@ export class Int extends Value {
     return value;
   }
 
-  /** Constant terms gather on the right, so `x.add(8).sub(8)` is `x` and `splitOffset` finds the base. */
+  /** Constant terms gather on the right, so `x.add(8).sub(8)` is `x` and `base` finds `x`. */
   add(other: IntLike): Int {
     const right = this.like(other);
     const term = right.known;
@@ -116,10 +119,12 @@ export class Int extends Value {
     return right.known === undefined ? this.binary(Op.Sub, right) : this.add(-right.known);
   }
 
-  /** This value as a base and a constant added to it. */
-  splitOffset(): [base: Int, offset: number] {
-    const offset = this.is(Op.Add) ? (this.b as Int).known : undefined;
-    return offset === undefined ? [this, 0] : [this.a as Int, offset];
+  /** This value is `base` plus the constant `offset`. */
+  get base(): Int {
+    return this.offset === 0 ? this : (this.a as Int);
+  }
+  get offset(): number {
+    return this.is(Op.Add) ? ((this.b as Int).known ?? 0) : 0;
   }
 
   neg(): Int {
@@ -192,9 +197,9 @@ export class Int extends Value {
   isZero(): Int {
     if (this.opcode === CONSTANT) return i32(this.known === 0 ? 1 : 0);
     const twin = this.opcode > Op.GeU ? COMPARE_64 : 0;
-    const opposite = OPPOSITE[this.opcode - twin - Op.Eq];
-    if (opposite !== undefined) return new Int(Type.I32, opposite + twin, this.a, this.b);
-    return this.compare(Op.Eq, 0);
+    const op = this.opcode - twin;
+    if (op < Op.Eq || op > Op.GeU) return this.compare(Op.Eq, 0);
+    return new Int(Type.I32, OPPOSITE[op - Op.Eq] + twin, this.a, this.b);
   }
   eq(other: IntLike): Int {
     return this.compare(Op.Eq, other);
@@ -306,13 +311,17 @@ export class Int extends Value {
 }
 
 function fold(op: Op, left: Int, right: Int): number | bigint | undefined {
-  const [x, y] = [left.known, right.known];
+  const x = left.known;
+  const y = right.known;
   if (x !== undefined && y !== undefined) {
     if (op === Op.Eq) return Number(x === y);
     if (op === Op.Ne) return Number(x !== y);
     if (op === Op.Add && Number.isSafeInteger(x + y)) return x + y;
     if (op === Op.And && !left.wide) return x & y;
     if (op === Op.Or && !left.wide) return x | y;
+    if (op === Op.Shl && !left.wide) return x << y;
+    if (op === Op.ShrU && !left.wide) return x >>> y;
+    if (op === Op.ShrS && !left.wide) return x >> y;
   }
   return foldExactly(op, BigInt(left.detail as number), BigInt(right.detail as number), left.wide ? 64 : 32);
 }
@@ -373,6 +382,12 @@ export function sameValue(x: Value | undefined, y: Value | undefined): boolean {
 
 /** The class that holds values of a type. */
 export type ValueOf<T extends Type> = T extends Type.I32 | Type.I64 ? Int : Value;
+
+/** `uses` is its bit, if it is a temporary. */
+export function local<T extends Type>(type: T, index: number, uses = 0): ValueOf<T> {
+  const Class = type >= Type.I64 ? Int : Value;
+  return new Class(type, LOCAL, undefined, undefined, undefined, index, uses) as ValueOf<T>;
+}
 
 /** Any pure WebAssembly operator. `detail` is the bytes that follow the opcode: lanes, or a float or vector constant. */
 export function operation<T extends Type>(

@@ -52,7 +52,7 @@ function emitLoop(code: Code, first: Int, codeSize: Width, forms: readonly Form[
   code.br(faulted);
   for (const form of forms) {
     code.end();
-    code.keepOnly([]);
+    code.temporaries.keepOnly(0);
     emitForm(code, form, codeSize, at.current, exits, OFTEN_IN_MEMORY.has(form.row.mnemonic) ? plain : undefined);
   }
   code.end();

@@ -7,7 +7,7 @@
 
 import type { Field } from "../../wasm/field.ts";
 import { routine } from "../../wasm/routine.ts";
-import { type Int, i32, Type, type Value } from "../../wasm/value.ts";
+import { type Int, i32, Type } from "../../wasm/value.ts";
 import { ARITHMETIC_FLAGS, Flag, lazyFlags } from "../layout.ts";
 
 enum Derive {
@@ -27,12 +27,12 @@ const FROM_SUM = FROM_RESULT | Derive.Overflow | Derive.Adjust;
 /** Each is an i32 that is 0 or 1. */
 export type FlagValues = Partial<Record<"cf" | "pf" | "af" | "sf" | "of", Int>>;
 
-const PLACES: [name: keyof FlagValues, bit: number, derivedBy: number][] = [
-  ["cf", 0, Derive.CarryOfAdd | Derive.CarryOfSub],
-  ["pf", 2, Derive.Parity],
-  ["af", 4, Derive.Adjust],
-  ["sf", 7, Derive.Sign],
-  ["of", 11, Derive.Overflow],
+const PLACES: { name: keyof FlagValues; bit: number; derivedBy: number }[] = [
+  { name: "cf", bit: 0, derivedBy: Derive.CarryOfAdd | Derive.CarryOfSub },
+  { name: "pf", bit: 2, derivedBy: Derive.Parity },
+  { name: "af", bit: 4, derivedBy: Derive.Adjust },
+  { name: "sf", bit: 7, derivedBy: Derive.Sign },
+  { name: "of", bit: 11, derivedBy: Derive.Overflow },
 ];
 
 /** The low four bits of Jcc, SETcc and CMOVcc. An odd one is the opposite of the one before it. */
@@ -68,38 +68,38 @@ export class Flags {
   ) {}
 
   setAdd(bits: number, augend: Int, result: Int): void {
-    this.replace({ kind: kindOf(bits, FROM_SUM | Derive.CarryOfAdd), result, operand: augend });
+    this.replace(stateOf(kindOf(bits, FROM_SUM | Derive.CarryOfAdd), result, augend));
   }
 
   setSub(bits: number, minuend: Int, subtrahend: Int, result: Int): void {
     const kind = kindOf(bits, FROM_SUM | Derive.CarryOfSub | Derive.Subtraction);
-    this.replace({ kind, result, operand: minuend, subtrahend });
+    this.replace(stateOf(kind, result, minuend, undefined, subtrahend));
   }
 
   /** INC and DEC, which keep CF. */
   setStep(bits: number, before: Int, result: Int, down: boolean): void {
     const kind = kindOf(bits, FROM_SUM | (down ? Derive.Subtraction : 0));
-    this.replace({ kind, result, operand: before, given: { cf: this.cf() } });
+    this.replace(stateOf(kind, result, before, { cf: this.cf() }));
   }
 
   /** ZF, SF and PF follow the result. CF, OF and AF are clear, unless given. */
   setResult(bits: number, result: Int, given?: FlagValues): void {
-    this.replace({ kind: kindOf(bits, FROM_RESULT), result, given });
+    this.replace(stateOf(kindOf(bits, FROM_RESULT), result, undefined, given));
   }
 
   /** Changes some flags and keeps the others. */
   update(given: FlagValues): void {
     const old = this.read();
-    this.replace({ kind: old.kind, result: old.result, operand: old.operand, given: { ...old.given, ...given } });
+    this.replace(stateOf(old.kind, old.result, old.operand, { ...old.given, ...given }));
   }
 
   /** Takes all six from where EFLAGS has them. */
   setAll(eflags: Int): void {
-    this.replace({ kind: eflags.and(ARITHMETIC_FLAGS & ~Flag.ZF), result: eflags.not().and(Flag.ZF) });
+    this.replace(stateOf(eflags.and(ARITHMETIC_FLAGS & ~Flag.ZF), eflags.not().and(Flag.ZF)));
   }
 
   all(): Int {
-    return PLACES.reduce((all, [name, bit]) => all.or(this[name]().shl(bit)), this.zf().shl(6));
+    return PLACES.reduce((all, { name, bit }) => all.or(this[name]().shl(bit)), this.zf().shl(6));
   }
 
   zf(): Int {
@@ -148,26 +148,19 @@ export class Flags {
   commit(): void {
     if (!this.dirty || !this.state) return;
     this.dirty = false;
-    const { result, operand, given } = this.state;
-    let replaced = 0;
-    let bits = i32(0);
-    for (const [name, bit, derivedBy] of given ? PLACES : []) {
-      const value = given?.[name];
-      if (!value) continue;
-      replaced |= (1 << bit) | derivedBy;
-      bits = bits.or(value.shl(bit));
-    }
-    this.fields.set(lazyFlags.kind, this.state.kind.and(~replaced).or(bits));
+    const { kind, result, operand, given } = this.state;
+    this.fields.set(lazyFlags.kind, given ? withGiven(kind, given) : kind);
     this.fields.set(lazyFlags.result, result);
     if (operand) this.fields.set(lazyFlags.operand, operand);
   }
 
-  /** Every value that `state` still needs. */
-  collectLive(live: (Value | undefined)[]): void {
-    if (!this.state) return;
+  /** The temporaries that `state` still needs. */
+  get uses(): number {
+    if (!this.state) return 0;
     const { kind, result, operand, subtrahend, given } = this.state;
-    live.push(kind, result, operand, subtrahend);
-    if (given) live.push(given.cf, given.pf, given.af, given.sf, given.of);
+    const uses = kind.uses | result.uses | usesOf(operand) | usesOf(subtrahend);
+    if (!given) return uses;
+    return uses | usesOf(given.cf) | usesOf(given.pf) | usesOf(given.af) | usesOf(given.sf) | usesOf(given.of);
   }
 
   private fused(name: string): Int | undefined {
@@ -201,7 +194,7 @@ export class Flags {
     const state = this.read();
     const given = state.given?.[name];
     if (given) return given;
-    const [, bit, derivedBy] = PLACES.find((place) => place[0] === name) as (typeof PLACES)[number];
+    const { bit, derivedBy } = PLACES.find((place) => place.name === name) as (typeof PLACES)[number];
     const derived = derive({ ...state, operand: state.operand ?? state.result }, state.kind.shr(SIGN_BIT_SHIFT));
     const stated = state.kind.bit(bit);
     return state.operand || state.kind.known !== undefined ? state.kind.has(derivedBy).select(derived, stated) : stated;
@@ -211,7 +204,7 @@ export class Flags {
     const { fields } = this;
     if (this.state) return this.state;
     const kind = fields.get(lazyFlags.kind);
-    return { kind, result: fields.get(lazyFlags.result), operand: fields.get(lazyFlags.operand) };
+    return stateOf(kind, fields.get(lazyFlags.result), fields.get(lazyFlags.operand));
   }
 
   private replace(state: FlagState): void {
@@ -219,6 +212,25 @@ export class Flags {
     this.dirty = true;
     this.changed();
   }
+}
+
+const usesOf = (value: Int | undefined): number => (value ? value.uses : 0);
+
+function withGiven(kind: Int, given: FlagValues): Int {
+  let replaced = 0;
+  let bits = i32(0);
+  for (const { name, bit, derivedBy } of PLACES) {
+    const value = given[name];
+    if (!value) continue;
+    replaced |= (1 << bit) | derivedBy;
+    bits = bits.or(value.shl(bit));
+  }
+  return kind.and(~replaced).or(bits);
+}
+
+/** Every state has all its properties, so that V8 sees one shape. */
+function stateOf(kind: Int, result: Int, operand?: Int, given?: FlagValues, subtrahend?: Int): FlagState {
+  return { kind, result, operand, given, subtrahend };
 }
 
 function kindOf(bits: number, derived: number): Int {

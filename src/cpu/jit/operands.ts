@@ -54,10 +54,7 @@ export class CachedVector extends Operand {
 function effectiveAddress(cpu: PathEmitter, { base, index, scale, displacement, addressSize }: Instruction): Int {
   const bits = Math.max(addressSize, 32);
   let sum = base === RIP ? cpu.nextIp.low(bits) : base < 0 ? int(bits, 0) : cpu.file.read(base, addressSize, false);
-  if (index >= 0) {
-    const [start, offset] = sum.splitOffset();
-    sum = start.add(cpu.file.read(index, addressSize, false).shl(scale)).add(offset);
-  }
+  if (index >= 0) sum = sum.base.add(cpu.file.read(index, addressSize, false).shl(scale)).add(sum.offset);
   return sum.add(displacement).low(addressSize);
 }
 

@@ -4,7 +4,7 @@ import { dataTable, fetchTable, pageDiffers, probe } from "../../memory/tlb.ts";
 import { drainBounce, translateInPlace } from "../../memory/translate.ts";
 import type { Code, Hint, Variable } from "../../wasm/code.ts";
 import type { Field } from "../../wasm/field.ts";
-import { CONSTANT, type Int, i32, i64, sameValue, type Value } from "../../wasm/value.ts";
+import { CONSTANT, type Int, i32, i64, sameValue } from "../../wasm/value.ts";
 import { EXIT_SHIFT, Exit } from "../cache/layout.ts";
 import type { Instruction } from "../decode/decoder.ts";
 import { floatOpcode } from "../decode/operands.ts";
@@ -42,6 +42,12 @@ const KEPT_CONDITIONS = 16;
 /** Addresses this close to the end of the 32-bit range are not split into a base and an offset. */
 const LARGEST_OFFSET = 0x7fff0000;
 
+function withFirst<T>(first: T, rest: readonly T[], most: number): T[] {
+  const list = [first];
+  for (let i = 0; i < rest.length && list.length < most; i++) list.push(rest[i]);
+  return list;
+}
+
 export class PathEmitter extends Emitter {
   readonly flags: Flags = new Flags(
     { get: (field) => this.file.get(field), set: (field, value) => this.file.set(field, value) },
@@ -68,6 +74,7 @@ export class PathEmitter extends Emitter {
     code: Code,
     private readonly modeBits: number,
     readonly budget: Variable,
+    private readonly isDraft: boolean,
   ) {
     super(code, stackSizeOf(modeBits));
     this.mode = i32(modeBits);
@@ -81,8 +88,8 @@ export class PathEmitter extends Emitter {
     this.restore({ file, flagState: undefined, flagsDirty: false, checks: [], passed: [], spent: 0 });
   }
 
-  /** Writes a side path that never comes back. `needed` are values that this path will still use. */
-  aside(condition: Int, body: () => void, hint?: Hint, needed: Value[] = []): void {
+  /** Writes a side path that never comes back. `needed` are the `uses` of values that this path still needs. */
+  aside(condition: Int, body: () => void, hint?: Hint, needed = 0): void {
     const before = this.save();
     this.code.if(condition, () => this.code.path(body), undefined, hint);
     this.restore(before);
@@ -90,11 +97,17 @@ export class PathEmitter extends Emitter {
   }
 
   /** Lets go of the temporaries that nothing known mentions. Call it only between instructions. */
-  collect(needed: Value[] = []): void {
-    const live: (Value | undefined)[] = [...needed, ...this.checks.map(({ host }) => host)];
-    this.file.collectLive(live);
-    this.flags.collectLive(live);
-    this.code.keepOnly(live);
+  collect(needed = 0): void {
+    const { checks } = this;
+    const held = needed | this.flags.uses | this.file.uses;
+    let hosts = 0;
+    let stale = false;
+    for (let i = 0; i < checks.length; i++) {
+      if (checks[i].restsOn(held)) hosts |= checks[i].host.uses;
+      else stale = true;
+    }
+    if (stale) this.checks = checks.filter((check) => check.restsOn(held));
+    this.code.temporaries.keepOnly(held | hosts);
   }
 
   /** `hasTarget` is false for a relative transfer that compiled code cannot take. */
@@ -110,6 +123,11 @@ export class PathEmitter extends Emitter {
     return this.outcome;
   }
 
+  /** Of the budget as it was last brought up to date. V8's quick compiler fuses only a 32-bit compare with its branch. */
+  hasLessThan(instructions: number): Int {
+    return this.budget.current.toI32().lt(instructions);
+  }
+
   storeAll(): void {
     this.file.store();
     this.flags.commit();
@@ -118,7 +136,7 @@ export class PathEmitter extends Emitter {
   /** Leaves the region for the anchor plus `offset`. */
   exit(kind: Exit, offset: number, more = 0): void {
     this.storeAll();
-    const low = kind * 2 ** EXIT_SHIFT - this.spent - more;
+    const low = (kind << EXIT_SHIFT) - this.spent - more;
     const word = Math.abs(offset) < 2 ** 20 ? offset * 2 ** 32 + low : (BigInt(offset) << 32n) + BigInt(low);
     this.code.return(this.budget.current.add(i64(word)));
   }
@@ -128,9 +146,9 @@ export class PathEmitter extends Emitter {
     this.file.store();
     const { file, flags } = this;
     const { dirty } = flags;
-    if (dirty) this.file = file.copy();
+    const { fields } = file;
     this.code.sideExit(condition, () => this.exit(kind, offset, more));
-    this.file = file;
+    file.fields = fields;
     flags.dirty = dirty;
   }
 
@@ -197,16 +215,17 @@ export class PathEmitter extends Emitter {
     if (this.callsSlowPath(write)) {
       return { host: this.translate(code.pin(linear), bytes, access, Access.OrPassive), offset: 0 };
     }
-    let [base, distance] = linear.known === undefined ? linear.splitOffset() : [linear.like(0), linear.known];
-    if (Math.abs(distance) > LARGEST_OFFSET) [base, distance] = [linear, 0];
+    const isSplit = Math.abs(linear.known ?? linear.offset) <= LARGEST_OFFSET;
+    const distance = isSplit ? (linear.known ?? linear.offset) : 0;
+    const base = !isSplit ? linear : linear.known === undefined ? linear.base : linear.like(0);
     const wanted = { base, offset: distance, bytes, write, run: this.run };
-    for (const check of this.checks) {
-      const place = check.join(wanted);
+    for (let i = 0; i < this.checks.length; i++) {
+      const place = this.checks[i].join(wanted);
       if (place) return place;
     }
     const onMiss = (missed: Int): void => this.abandonIf(missed);
-    const check = new SharedCheck(code, dataTable(this.user), wanted, segment === Seg.SS, onMiss);
-    this.checks = [check, ...this.checks.slice(0, KEPT_CHECKS - 1)];
+    const check = new SharedCheck(code, dataTable(this.user), wanted, segment === Seg.SS, this.isDraft, onMiss);
+    this.checks = withFirst(check, this.checks, KEPT_CHECKS);
     return check.place(distance);
   }
 
@@ -302,7 +321,7 @@ export class PathEmitter extends Emitter {
       if (condition.known !== 0) this.abandon();
     } else if (!this.passed.some((known) => sameValue(known, condition))) {
       this.abandonIf(condition);
-      this.passed = [condition, ...this.passed.slice(0, KEPT_CONDITIONS - 1)];
+      this.passed = withFirst(condition, this.passed, KEPT_CONDITIONS);
     }
   }
 

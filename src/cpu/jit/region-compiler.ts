@@ -17,6 +17,13 @@ import { BUDGET_MASK, callRegions, MOST_OPEN_CALLS } from "./transfers.ts";
 const CARRIED_GPRS = 7;
 const CARRIED_XMMS = 10;
 
+/** Of `REGION_SIGNATURE`. Those that are needed no more serve as temporaries. */
+enum Parameter {
+  Selector = 0,
+  Offset = 1,
+  OpenCalls = 3,
+}
+
 /** The registers that an innermost loop keeps in locals from one turn to the next. */
 interface Carried {
   readonly indices: number[];
@@ -48,6 +55,7 @@ export class RegionCompiler {
   /** Where a switch is to go. */
   private switched: Variable | undefined;
   private readonly openCalls: Int;
+  private hasSideEntries = false;
   private readonly numbers = new Map<Node, number>();
   private readonly routes = new Map<Node, Route>();
   private readonly longest = new Map<Node, number>();
@@ -62,7 +70,7 @@ export class RegionCompiler {
     const [selector, , budget, openCalls] = this.code.parameters as Int[];
     this.openCalls = openCalls;
     this.selector = new Variable(this.code, selector);
-    this.cpu = new PathEmitter(this.code, region.mode, new Variable(this.code, budget));
+    this.cpu = new PathEmitter(this.code, region.mode, new Variable(this.code, budget), !licence);
     this.structure = new Structure(region.nodes);
     this.numberRoots(this.structure.items);
     this.selectors = region.nodes.map((node) => (node.entry ? (this.numbers.get(node) as number) : 0));
@@ -72,6 +80,7 @@ export class RegionCompiler {
   /** In the order of the code, so that the roots of a loop have one range of numbers. */
   private numberRoots(items: readonly Item[]): void {
     for (const item of items) {
+      if (isLoop(item) && item.sideEntries.length > 0) this.hasSideEntries = true;
       if (isLoop(item)) this.numberRoots(item.items);
       else this.numbers.set(item, this.numbers.size + 1);
     }
@@ -80,11 +89,18 @@ export class RegionCompiler {
   compile(): Code {
     const entries = this.region.nodes.filter((node) => node.entry);
     for (const entry of entries) this.propagatePages(entry, 1 << entry.page);
-    this.emitItems(this.structure.items, undefined, () => {
+    const { code } = this;
+    code.path(() => {
       this.checkEntry(entries);
-      this.dispatch(entries);
+      code.temporaries.adopt(Parameter.Offset);
+      this.emitItems(this.structure.items, undefined, () => {
+        this.dispatch(entries);
+        if (!this.hasSideEntries) code.temporaries.adopt(Parameter.Selector);
+        if (this.region.nodes.every(({ resume, links }) => !resume && links.length === 0))
+          code.temporaries.adopt(Parameter.OpenCalls);
+      });
     });
-    return this.code;
+    return code;
   }
 
   private propagatePages(node: Node, pages: number): void {
@@ -100,8 +116,11 @@ export class RegionCompiler {
   private longestPath(node: Node): number {
     let length = this.longest.get(node);
     if (length === undefined) {
-      const onward = node.successors.map((next) => (this.structure.headers.has(next) ? 0 : this.longestPath(next)));
-      length = node.instructions.length + Math.max(0, ...onward);
+      length = 0;
+      for (const next of node.successors) {
+        if (!this.structure.headers.has(next)) length = Math.max(length, this.longestPath(next));
+      }
+      length += node.instructions.length;
       this.longest.set(node, length);
     }
     return length;
@@ -109,7 +128,7 @@ export class RegionCompiler {
 
   private checkEntry(entries: readonly Node[]): void {
     const { code, cpu, region, licence } = this;
-    let unfit = cpu.budget.current.lt(Math.max(...entries.map((node) => this.longestPath(node))));
+    let unfit = cpu.hasLessThan(Math.max(...entries.map((node) => this.longestPath(node))));
     if (!(region.mode & (Mode.Code64 | Mode.Flat))) {
       // Within these bounds no relative jump wraps differently than it did when planned, and none passes the limit.
       const places = region.nodes.flatMap(({ offset, end, target }) => [offset, end - 1, target ?? offset]);
@@ -119,9 +138,9 @@ export class RegionCompiler {
       unfit = unfit.or(anchor.ltS(-Math.min(...places))).or(highest.gt(limit));
       if (!(region.mode & Mode.Code32)) unfit = unfit.or(highest.gt(0xffff));
     }
-    const offset = (code.parameters[1] as Int).toI64().shl(32);
+    const offset = (code.parameters[Parameter.Offset] as Int).toI64().shl(32);
     const refuseIf = (condition: Int, exit: Exit): void =>
-      code.unlikely(condition, () => code.return(cpu.budget.current.add(exit * 2 ** EXIT_SHIFT).add(offset)));
+      code.sideExit(condition, () => code.return(cpu.budget.current.add(exit * 2 ** EXIT_SHIFT).add(offset)));
     refuseIf(unfit, Exit.Yield);
     if (!licence) return;
     refuseIf(code.load(32, serialAt(licence.slot)).ne(licence.serial), Exit.Jump);
@@ -131,13 +150,13 @@ export class RegionCompiler {
   /** Branches to whichever of these roots the selector names. */
   private dispatch(targets: readonly Node[]): void {
     const { code } = this;
-    const wanted = code.copy(this.selector.current);
+    const wanted = this.hasSideEntries ? code.copy(this.selector.current) : this.selector.current;
     const routes = targets.map((node) => this.routes.get(node) as Route);
     // The selector stays set only for a loop that has to dispatch on it again.
     const loops = [...new Set(routes.filter(({ viaSelector }) => viaSelector).map(({ label }) => label))];
     const detours = loops.map(() => code.begin("block"));
     const labels = routes.map(({ label, viaSelector }) => (viaSelector ? detours[loops.indexOf(label)] : label));
-    this.selector.set(0);
+    if (this.hasSideEntries) this.selector.set(0);
     const cases = targets.map((node, index) => ({ value: this.numbers.get(node) as number, label: labels[index] }));
     if (targets[0] === this.region.nodes[0] && cases.length > 2) {
       const { value, label } = cases.shift() as Case;
@@ -210,12 +229,12 @@ export class RegionCompiler {
       this.emitSwitch(node);
       return;
     }
-    for (const [at, index] of carried?.indices.entries() ?? []) {
-      cpu.file.assume(index, (carried as Carried).variables[at].current);
-    }
+    carried?.indices.forEach((index, at) => {
+      cpu.file.assume(index, carried.variables[at].current);
+    });
     this.code.path(() => {
       if (this.structure.headers.has(node)) {
-        cpu.exitIf(cpu.budget.current.lt(this.longestPath(node)), Exit.Yield, node.offset);
+        cpu.exitIf(cpu.hasLessThan(this.longestPath(node)), Exit.Yield, node.offset);
       }
       this.emitNode(node);
     });
@@ -225,14 +244,14 @@ export class RegionCompiler {
     const { code, cpu } = this;
     const target = (this.switched as Variable).current;
     if (this.structure.headers.has(node)) {
-      code.unlikely(cpu.budget.current.lt(this.longestPath(node)), () => cpu.exitTo(target, Exit.Yield));
+      code.unlikely(cpu.hasLessThan(this.longestPath(node)), () => cpu.exitTo(target, Exit.Yield));
     }
     cpu.collect();
     const distance = this.distanceTo(target);
     const offsets = node.successors.map(({ offset }) => offset);
     switchOn(code, distance.toI32(), offsets, (bucket) => {
       for (const offset of bucket) {
-        cpu.aside(distance.eq(offset), () => this.emitEdge(node, offset), "likely", [distance]);
+        cpu.aside(distance.eq(offset), () => this.emitEdge(node, offset), "likely", distance.uses);
       }
     });
     this.noteMiss(this.region.nodes.find(({ offset }) => offset === node.offset) as Node, distance);
@@ -245,8 +264,9 @@ export class RegionCompiler {
     cpu.collect();
     this.checkPage(node, node.lastPage, Exit.Abandon, node.offset);
     let offset = node.offset;
-    for (const [index, instruction] of node.instructions.entries()) {
-      if (index % 4 === 3) cpu.collect();
+    for (let index = 0; index < node.instructions.length; index++) {
+      const instruction = node.instructions[index];
+      if (index > 0) cpu.collect();
       const outcome = cpu.emit(instruction, offset, node.careful, node.target !== undefined);
       offset += instruction.length;
       if (outcome.kind === "next") continue;
@@ -292,7 +312,7 @@ export class RegionCompiler {
     }
     const distance = this.distanceTo(target);
     const guess = (offset: number, body: () => void): void =>
-      cpu.aside(distance.eq(offset), body, undefined, [target, distance]);
+      cpu.aside(distance.eq(offset), body, undefined, target.uses | distance.uses);
     for (const { offset } of successors) guess(offset, () => this.emitEdge(node, offset));
     for (const link of links)
       guess(link.offset, () => (resume ? this.emitCall(node, link) : this.emitLink(node, link)));

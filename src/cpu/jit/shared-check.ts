@@ -1,6 +1,7 @@
-import { PAGE_BYTES, tlbEntry } from "../../memory/layout.ts";
+import { PAGE_BYTES, TLB_ENTRY_BYTES, tlbEntry } from "../../memory/layout.ts";
 import { entryOffset } from "../../memory/tlb.ts";
-import { type Code, Late } from "../../wasm/code.ts";
+import type { Code } from "../../wasm/code.ts";
+import { Late } from "../../wasm/late.ts";
 import { type Int, sameValue, Type } from "../../wasm/value.ts";
 import type { HostPlace } from "../isa/operand.ts";
 
@@ -31,27 +32,40 @@ export class SharedCheck {
   private write: boolean;
   private readonly blanks: Record<"start" | "tag" | "limit", Late>;
 
-  /** `descends` if accesses below the base are likely, as on a stack. */
+  /** `descends` if accesses below the base are likely, as on a stack. A draft adds twice, to spare a local. */
   constructor(
     code: Code,
     private readonly table: number,
     private readonly first: Reference,
     descends: boolean,
+    isDraft: boolean,
     onMiss: (missed: Int) => void,
   ) {
     const { base, offset, bytes, write } = first;
     const { out } = code;
-    const blanks = { start: new Late(out), tag: new Late(out), limit: new Late(out) };
-    const linear = code.pin(base.add(blanks.start.as(base.type) as Int));
-    const entry = code.pin(entryOffset(linear));
+    const blanks = {
+      start: new Late(out, Math.abs(offset) + REACH),
+      tag: new Late(out, table + TLB_ENTRY_BYTES),
+      limit: new Late(out, PAGE_BYTES),
+    };
+    const held = base.b ? code.copy(base) : base;
+    const start = held.add(blanks.start.as(base.type) as Int);
+    const linear = isDraft ? start : code.copy(start);
+    const entry = code.copy(entryOffset(linear));
     onMiss(linear.toI64().sub(blanks.tag.loadFrom(entry)).gt(blanks.limit.as(Type.I64)));
+    code.temporaries.release((entry.uses | linear.uses | held.uses) & ~base.uses);
     this.origin = !descends && offset >= 0 && offset < LARGEST_IMMEDIATE ? 0 : offset - REACH;
-    this.host = code.loadAndAdd(entry, table + tlbEntry.bias.at, base.toI32().add(this.origin));
+    this.host = code.loadAndAdd(entry, table + tlbEntry.bias.at, held.toI32().add(this.origin));
     this.blanks = blanks;
     this.low = offset;
     this.high = offset + bytes;
     this.write = write;
     this.fillBlanks();
+  }
+
+  /** Whether its base is made of these temporaries alone. If not, no later access can have the same. */
+  restsOn(uses: number): boolean {
+    return (this.first.base.uses & ~uses) === 0;
   }
 
   /** Gives undefined if the access needs a check of its own. */
