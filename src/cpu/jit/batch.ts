@@ -29,6 +29,7 @@ export const isImportName = (name: string): boolean => /^region \d/.test(name);
 
 export interface Packing {
   isCareful(node: PlannedNode): boolean;
+  profileOf(node: PlannedNode): number;
   /** These two are for optimised regions. */
   readonly licence?: Licence;
   destinationOf?(departure: Departure): Destination | undefined;
@@ -45,6 +46,7 @@ export function packRegion(words: number[], heap: Heap, { mode, anchor, nodes, p
   for (const node of nodes) {
     const { offset, end, page, lastPage, target, successors } = node;
     words.push(offset, end, page, lastPage, target ?? NO_TARGET, Number(node.entry), Number(packing.isCareful(node)));
+    words.push(packing.profileOf(node));
     for (let at = offset; at < end; at++) {
       const holder = pages[at >= pages[lastPage].offset ? lastPage : page];
       words.push(heap.u8[holder.host + at - holder.offset]);
@@ -84,7 +86,7 @@ function unpackRegion(next: () => number, links: PackedLink[]): Region {
   const edges: number[][] = [];
   const nodes = list((): Node => {
     const [offset, end, page, lastPage, stated] = [next(), next(), next(), next(), next()];
-    const [entry, careful] = [next() !== 0, next() !== 0];
+    const [entry, careful, profile] = [next() !== 0, next() !== 0, next() >>> 0];
     for (let at = 0; at < end - offset; at++) bytes[at] = next();
     const instructions: Instruction[] = [];
     for (let at = 0; at < end - offset; ) {
@@ -105,6 +107,7 @@ function unpackRegion(next: () => number, links: PackedLink[]): Region {
       entry,
       instructions,
       careful,
+      profile,
       resume: undefined,
       links: [],
     };

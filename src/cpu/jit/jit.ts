@@ -7,6 +7,7 @@ import type { TableSlots } from "../cache/table-slots.ts";
 import { registers } from "../layout.ts";
 import type { BackgroundCompiler } from "./background.ts";
 import { packRegion } from "./batch.ts";
+import { counterOf } from "./layout.ts";
 import { Optimiser } from "./optimiser.ts";
 import { Planner, type Policy, type Sources } from "./planner.ts";
 import type { PlannedNode } from "./region.ts";
@@ -21,11 +22,11 @@ const RELUCTANCE = 3;
 const BACKLOG = 3;
 /** Runs of a compiled block before the optimiser hears of it, and the optimiser's price. */
 const OPTIMISE_THRESHOLD = 3000;
-const OPTIMISE_PRICE = 50;
+const OPTIMISE_PRICE = 1500;
 /** Both are this many times as high where the engine optimises every region anyway. */
 const LAZY_ENGINE = 16;
 /** Runs of an optimised block before the optimiser hears of it again. */
-const REPLAN_THRESHOLD = 200_000;
+const REPLAN_THRESHOLD = 100_000;
 /** A block that ran this many times less than a hot one is left to the interpreter. */
 const COLD_RATIO = 150;
 const FIRST_SIZE = 300;
@@ -174,7 +175,10 @@ export class Jit {
     this.filling = [];
     if (units.length === 0) return;
     const words: number[] = [];
-    const packing = { isCareful: (node: PlannedNode): boolean => this.units.careful.has(node.block) };
+    const packing = {
+      isCareful: (node: PlannedNode): boolean => this.units.careful.has(node.block),
+      profileOf: (node: PlannedNode): number => counterOf(node.block),
+    };
     for (const { plan } of units) if (plan) packRegion(words, this.heap, plan, packing);
     this.submit({ units, words: new Int32Array(words), imported: new Map() });
   }

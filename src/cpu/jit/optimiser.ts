@@ -15,11 +15,17 @@ const MAX_SIZE = 5000;
 /** The price doubles with this many instructions that wait for the compiler. */
 const BACKLOG = 1500;
 /** A callee comes along at this much less than the price, since a later one could not be called directly. */
-const CALLEE_DISCOUNT = 8;
+const CALLEE_DISCOUNT = 4;
 /** No callees come along once this many instructions wait to be sent. */
 const BATCH_SIZE = 6000;
-/** A jump to the start of an optimised region with more instructions than this is a link, and not a reason to copy it. */
-const COPIED_SIZE = 40;
+/** An optimised region with more instructions than this is linked to, and not copied. */
+const COPIED_SIZE = 100;
+/** One with this many is the loop of an interpreter, or the like, which is best kept whole. */
+const MERGED_SIZE = 600;
+/** A block that ran this many times less than the first is left out. */
+const RARE_RATIO = 64;
+/** After a plan that was too dear, as a multiple of the runs so far. */
+const LONGEST_WAIT = 4;
 
 export class Optimiser {
   private waiting: Unit[] = [];
@@ -27,7 +33,7 @@ export class Optimiser {
   private submitted: { batch: Batch; size: number } | undefined;
   private readonly queue: CompileQueue | undefined;
 
-  /** `price` is how many runs of a region's entries make each of its instructions worth compiling again. */
+  /** `basePrice` is how often an instruction must have run slowly to be compiled again, if the compiler is idle. */
   constructor(
     private readonly sources: Sources,
     private readonly units: Units,
@@ -40,20 +46,25 @@ export class Optimiser {
 
   /** RIP is at the block, which leads into a region. */
   consider(hot: number): void {
-    const { heap, targets } = this.sources;
-    const runs = heap.get(block.runs, hot);
-    const owner = this.units.enteredAt(hot) as Unit;
-    this.units.postpone(hot, owner.optimised ? 7 * runs : runs / 2 + 1);
-    if (this.units.full || this.isWaiting(hot) || runs * CALLEE_DISCOUNT < owner.size * this.price) return;
-    targets.collect();
-    const plan = this.plan(hot, heap.getBig(registers.rip));
-    if (!plan || (owner.optimised && plan.size <= owner.size)) return;
-    const counted = this.countedIn(plan, hot);
-    const shortfall = (plan.size * this.price) / this.runsOf(counted);
-    if (shortfall <= 1) this.addWithCallees(plan);
-    else
-      for (const entry of counted)
-        this.units.postpone(entry, heap.get(block.runs, entry) * Math.max(shortfall - 1, 0.5));
+    const { units } = this;
+    const runs = units.slowRuns(hot);
+    const { optimised } = units.enteredAt(hot) as Unit;
+    units.postpone(hot, (optimised ? 3 : 0.5) * this.sources.heap.get(block.runs, hot));
+    if (units.full || this.isWaiting(hot) || runs < this.priceOf(0)) return;
+    this.sources.targets.collect();
+    const plan = this.plan(hot, this.sources.heap.getBig(registers.rip));
+    if (!plan) return;
+    const shortfall = this.shortfallOf(plan);
+    if (shortfall <= 1) {
+      this.addWithCallees(plan);
+      return;
+    }
+    // Any of its other entries would come to the same plan.
+    const wait = Math.min(Math.max(shortfall - 1, 0.5), LONGEST_WAIT);
+    for (const { block: held } of plan.nodes) {
+      if (units.enteredAt(held)?.optimised !== optimised) continue;
+      units.postpone(held, Math.max(this.sources.heap.get(block.runs, held) * wait, this.basePrice));
+    }
   }
 
   /** Links what has been compiled, and sends what has gathered meanwhile. */
@@ -74,41 +85,46 @@ export class Optimiser {
     else fallback(batch);
   }
 
-  private get price(): number {
-    return this.basePrice * (1 + (this.waitingSize + (this.submitted?.size ?? 0)) / BACKLOG);
+  /** How often each instruction of a plan must have run slowly, on average. */
+  private priceOf(size: number): number {
+    return this.basePrice * (1 + (this.waitingSize + (this.submitted?.size ?? 0) + size) / BACKLOG);
+  }
+
+  /** Its price over its worth. A unit that is most of it already has nothing to gain at its entries. */
+  private shortfallOf({ nodes, size }: Plan): number {
+    const { units } = this;
+    let worth = 0;
+    for (const node of nodes) {
+      const owner = units.enteredAt(node.block);
+      if (isSwitch(node) || (owner?.optimised && 2 * owner.size > size)) continue;
+      worth += units.slowRuns(node.block) * this.sources.heap.get(block.steps, node.block);
+    }
+    return worth === 0 ? Number.POSITIVE_INFINITY : (size * this.priceOf(size)) / worth;
   }
 
   private isWaiting(held: number): boolean {
     return this.units.holding(held).some(({ plan, optimised }) => plan && optimised);
   }
 
+  /** From a draft it stops at large optimised units. From one of those it takes them in, but for other functions. */
   private plan(first: number, anchor: bigint): Plan | undefined {
     const { units } = this;
-    // Such a block is only another way into code that is optimised already.
-    const isSideDoor = !units.enteredAt(first)?.optimised && units.holding(first).some(({ optimised }) => optimised);
+    const isMerging = units.enteredAt(first)?.optimised;
+    const rare = units.slowRuns(first) / RARE_RATIO;
     const classify = (candidate: number): Warmth => {
-      if (!this.isWarm(candidate)) return "cold";
-      if (isSideDoor && units.enteredAt(candidate)?.optimised) return "compiled";
-      const starts = ({ optimised, blocks, size }: Unit): boolean =>
-        optimised && blocks[0] === candidate && size > COPIED_SIZE && !blocks.includes(first);
-      return units.holding(candidate).some(starts) ? "compiled" : "warm";
+      if (!units.isOptimised(candidate) && (!this.isWarm(candidate) || units.slowRuns(candidate) < rare)) return "cold";
+      const stops = ({ optimised, plan, blocks, entries, size }: Unit): boolean => {
+        if (!optimised || size <= COPIED_SIZE) return false;
+        if (!isMerging) return plan !== undefined || entries.has(candidate);
+        return size < MERGED_SIZE && blocks[0] === candidate && units.slowRuns(candidate) < rare;
+      };
+      return units.holding(candidate).some(stops) ? "compiled" : "warm";
     };
     return new Planner(this.sources, { maxInstructions: MAX_SIZE, optimised: true, classify }, first, anchor).plan();
   }
 
-  /** The blocks whose runs the plan would make cheaper. */
-  private countedIn({ nodes }: Plan, first: number): number[] {
-    const gains = (held: number): boolean => held === first || this.units.enteredAt(held)?.optimised === false;
-    return nodes.filter((node) => !isSwitch(node) && gains(node.block)).map((node) => node.block);
-  }
-
-  private runsOf(blocks: readonly number[]): number {
-    return blocks.reduce((sum, each) => sum + this.sources.heap.get(block.runs, each), 0);
-  }
-
   private addWithCallees(first: Plan): void {
     const { units } = this;
-    const price = this.price / CALLEE_DISCOUNT;
     const plans: Plan[] = [];
     const add = (plan: Plan): void => {
       plans.push(plan);
@@ -120,13 +136,12 @@ export class Optimiser {
       for (const departure of caller.nodes.flatMap(({ departures }) => departures)) {
         if (units.full || this.waitingSize > BATCH_SIZE) return;
         const callee = this.sources.cache.find(hostAt(caller, departure), caller.mode);
-        const owner = callee ? units.enteredAt(callee) : undefined;
-        if (units.holding(callee).length === 0 || owner?.optimised || this.isWaiting(callee)) continue;
-        if (owner && this.runsOf([callee]) < owner.size * price) continue;
+        if (units.holding(callee).length === 0 || units.enteredAt(callee)?.optimised || this.isWaiting(callee))
+          continue;
+        if (units.slowRuns(callee) * CALLEE_DISCOUNT < this.priceOf(0)) continue;
         const anchor = BigInt.asUintN(caller.mode & Mode.Code64 ? 64 : 32, caller.anchor + BigInt(departure.offset));
         const plan = this.plan(callee, anchor);
-        // Runs within the caller's old region were not counted.
-        if (plan && (!owner || this.runsOf(this.countedIn(plan, callee)) >= plan.size * price)) add(plan);
+        if (plan && this.shortfallOf(plan) <= CALLEE_DISCOUNT) add(plan);
       }
     }
   }
@@ -145,9 +160,16 @@ export class Optimiser {
     // This makes entries, so it comes before any is packed.
     for (const plan of plans) for (const { departures } of plan.nodes) departures.forEach(destinationIn(plan));
     const words: number[] = [];
+    const profileOf = (node: PlannedNode): number =>
+      this.units.isOptimised(node.block) ? 0 : this.units.slowRuns(node.block);
     for (const [index, plan] of plans.entries()) {
       const isCareful = (node: PlannedNode): boolean => this.units.careful.has(node.block);
-      packRegion(words, heap, plan, { isCareful, licence: members[index], destinationOf: destinationIn(plan) });
+      packRegion(words, heap, plan, {
+        isCareful,
+        profileOf,
+        licence: members[index],
+        destinationOf: destinationIn(plan),
+      });
     }
     return { units: members, words: Int32Array.from(words), imported };
   }

@@ -169,7 +169,8 @@ export class Planner {
   /** Gives -1 if the page is not in the TLB, or the region has too many. */
   private pageIndex(offset: number): number {
     const start = offset - ((offset + this.anchorInPage) & (PAGE_BYTES - 1));
-    const known = this.pages.findIndex((page) => page.offset === start);
+    let known = this.pages.length - 1;
+    while (known >= 0 && this.pages[known].offset !== start) known--;
     if (known >= 0 || this.pages.length === MAX_PAGES) return known;
     const { heap } = this;
     const long = this.mode & Mode.Code64;

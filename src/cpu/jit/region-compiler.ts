@@ -1,5 +1,5 @@
 /** Writes a region as one function: its entries, its loops, and the edges between its nodes. */
-import { Code, type Label, Variable } from "../../wasm/code.ts";
+import { Code, type Hint, type Label, Variable } from "../../wasm/code.ts";
 import { type Int, i32, Type, type Value } from "../../wasm/value.ts";
 import { EXIT_SHIFT, Exit, REGION_SIGNATURE } from "../cache/layout.ts";
 import { Mode, registers, Seg, segmentFields } from "../layout.ts";
@@ -16,6 +16,11 @@ import { BUDGET_MASK, callRegions, MOST_OPEN_CALLS } from "./transfers.ts";
 /** More would not fit the host's registers. */
 const CARRIED_GPRS = 7;
 const CARRIED_XMMS = 10;
+/** The side of a branch that runs this many times less than the other is put out of line. */
+const RARE = 8;
+
+/** The pages that a path has checked are the bits of one number. Any beyond those is checked each time. */
+const bitOf = (page: number): number => (page < 31 ? 1 << page : 0);
 
 /** Of `REGION_SIGNATURE`. Those that are needed no more serve as temporaries. */
 enum Parameter {
@@ -88,7 +93,7 @@ export class RegionCompiler {
 
   compile(): Code {
     const entries = this.region.nodes.filter((node) => node.entry);
-    for (const entry of entries) this.propagatePages(entry, 1 << entry.page);
+    for (const entry of entries) this.propagatePages(entry, bitOf(entry.page));
     const { code } = this;
     code.path(() => {
       this.checkEntry(entries);
@@ -108,8 +113,8 @@ export class RegionCompiler {
     const checked = (old ?? -1) & pages;
     if (checked === old) return;
     this.checkedPages.set(node, checked);
-    for (const next of node.successors) this.propagatePages(next, checked | (1 << node.lastPage) | (1 << next.page));
-    if (node.resume) this.propagatePages(node.resume, 1 << node.resume.page);
+    for (const next of node.successors) this.propagatePages(next, checked | bitOf(node.lastPage) | bitOf(next.page));
+    if (node.resume) this.propagatePages(node.resume, bitOf(node.resume.page));
   }
 
   /** The most instructions that can run from here before the budget is looked at again. */
@@ -262,7 +267,8 @@ export class RegionCompiler {
     const { cpu } = this;
     cpu.run = node;
     cpu.collect();
-    this.checkPage(node, node.lastPage, Exit.Abandon, node.offset);
+    if (node.lastPage !== node.page) this.checkPage(node, node.lastPage, Exit.Abandon, node.offset);
+    if (!this.licence) this.countRun(node);
     let offset = node.offset;
     for (let index = 0; index < node.instructions.length; index++) {
       const instruction = node.instructions[index];
@@ -277,6 +283,19 @@ export class RegionCompiler {
     this.emitEdge(node, node.end);
   }
 
+  private countRun({ profile }: Node): void {
+    this.code.store(32, profile, this.code.load(32, profile).add(1));
+  }
+
+  /** For a branch to `target`. */
+  private hintFor(node: Node, target: number): Hint | undefined {
+    const [taken, passed] = [target, node.end].map((offset) => node.successors.find((next) => next.offset === offset));
+    if (!taken || !passed) return taken ? "likely" : passed && "unlikely";
+    if (!this.licence || !taken.profile || !passed.profile) return undefined;
+    if (taken.profile > RARE * passed.profile) return "likely";
+    return passed.profile > RARE * taken.profile ? "unlikely" : undefined;
+  }
+
   private emitBranch(node: Node, taken: Int): void {
     const target = node.target as number;
     if (node.resume) {
@@ -289,8 +308,7 @@ export class RegionCompiler {
       if (!stays(target) && stays(node.end) && node.links.length === 0) {
         this.cpu.exitIf(taken, Exit.Jump, target);
       } else {
-        const hint = stays(target) === stays(node.end) ? undefined : stays(target) ? "likely" : "unlikely";
-        this.cpu.aside(taken, () => this.emitEdge(node, target), hint);
+        this.cpu.aside(taken, () => this.emitEdge(node, target), this.hintFor(node, target));
       }
     }
     this.emitEdge(node, taken.known ? target : node.end);
@@ -376,7 +394,7 @@ export class RegionCompiler {
   }
 
   private checkPage(from: Node, page: number, exit: Exit, offset: number): void {
-    if ((this.checkedPages.get(from) as number) & (1 << page)) return;
+    if ((this.checkedPages.get(from) as number) & bitOf(page)) return;
     const expected = this.region.pages[page];
     this.cpu.exitIf(this.cpu.fetchDiffers(expected.offset, expected.host), exit, offset);
   }

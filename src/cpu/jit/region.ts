@@ -4,8 +4,7 @@ import type { Type } from "../../wasm/value.ts";
 import type { Instruction } from "../decode/decoder.ts";
 import type { Flow } from "../isa/row.ts";
 
-/** The pages that a path has checked are kept as the bits of one number. */
-export const MAX_PAGES = 29;
+export const MAX_PAGES = 255;
 export const NO_PAGE = MAX_PAGES;
 
 /** A straight run of instructions. Places are offsets from the region's anchor, so that it runs at any address. */
@@ -57,6 +56,8 @@ export interface Node extends Run<Node> {
   readonly instructions: readonly Instruction[];
   /** Whether its accesses often miss the fast path. */
   readonly careful: boolean;
+  /** In a draft, where it counts its runs. In an optimised region, how often it has run, or 0 if not known. */
+  readonly profile: number;
   /** For a call that may leave the region: the node that it returns to. */
   resume: Node | undefined;
   readonly links: Link[];

@@ -6,7 +6,7 @@ import type { CodeCache } from "../cache/code-cache.ts";
 import { block } from "../cache/layout.ts";
 import type { TableSlots } from "../cache/table-slots.ts";
 import { type CompiledBatch, compileBatch, importName } from "./batch.ts";
-import { serialAt } from "./layout.ts";
+import { counterOf, serialAt } from "./layout.ts";
 import type { Plan } from "./region.ts";
 import { MAX_CODE_BYTES, Residents } from "./residents.ts";
 
@@ -51,6 +51,8 @@ export class Units {
   /** Blocks whose accesses often miss the fast path. */
   readonly careful = new Set<number>();
   private readonly holders = new Map<number, readonly Unit[]>();
+  /** For each block of an optimised unit: its runs when the latest was linked. */
+  private readonly settled = new Map<number, number>();
   private readonly owners = new Map<number, Unit>();
   private readonly residents = new Residents<Unit>();
 
@@ -74,6 +76,20 @@ export class Units {
     return this.heap.get(block.region, entry) ? this.owners.get(entry) : undefined;
   }
 
+  isOptimised(held: number): boolean {
+    return this.settled.has(held);
+  }
+
+  /** How often a block has been interpreted, run in a draft or looked up, since it was optimised. */
+  slowRuns(counted: number): number {
+    return Math.max(0, this.allRuns(counted) - (this.settled.get(counted) ?? 0));
+  }
+
+  private allRuns(counted: number): number {
+    const drafted = this.holders.has(counted) ? this.heap.u32[counterOf(counted) / 4] : 0;
+    return this.heap.get(block.runs, counted) + drafted;
+  }
+
   /** An optimised unit has its slot at once, since its code names it. So there must be room. */
   add(plan: Plan, optimised: boolean): Unit {
     // A block is in the region twice if its page is mapped twice.
@@ -89,7 +105,11 @@ export class Units {
       serial: (this.planned++ % 0x7fffffff) + 1,
       run: undefined,
     };
-    for (const held of blocks) this.holders.set(held, [...this.holding(held), unit]);
+    for (const held of blocks) {
+      const others = this.holding(held);
+      if (others.length === 0) this.heap.u32[counterOf(held) / 4] = 0;
+      this.holders.set(held, [...others, unit]);
+    }
     return unit;
   }
 
@@ -125,7 +145,8 @@ export class Units {
   /** Call when the cache and the table's slots are cleared. */
   clear(): void {
     for (const units of this.holders.values()) for (const unit of units) unit.plan = undefined;
-    for (const collection of [this.holders, this.owners, this.careful, this.residents]) collection.clear();
+    for (const collection of [this.holders, this.owners, this.settled, this.careful, this.residents])
+      collection.clear();
   }
 
   private install(unit: Unit, run: WasmFunction, selectors: readonly number[]): void {
@@ -137,13 +158,11 @@ export class Units {
       unit.run = run;
       this.linker.table.set(unit.slot, run);
       heap.u32[serialAt(unit.slot) / 4] = unit.serial;
+      for (const held of unit.blocks) this.settled.set(held, this.allRuns(held));
     }
     for (const [index, node] of optimised || this.slots.room > 0 ? plan.nodes.entries() : []) {
       const old = this.enteredAt(node.block);
-      if (old === unit || (old && !optimised)) continue;
-      // What it ran before says nothing of what it runs beside this unit.
-      if (old) this.restart(node.block, old.optimised ? this.waits.optimised : this.waits.compiled);
-      if (selectors[index] === 0) continue;
+      if (selectors[index] === 0 || old === unit || (old && !optimised)) continue;
       old?.entries.delete(node.block);
       if (old) this.discardIfUnused(old);
       unit.slot ||= this.slots.take(run);
@@ -153,11 +172,6 @@ export class Units {
       this.postpone(node.block, optimised ? this.waits.optimised : this.waits.compiled);
     }
     this.discardIfUnused(unit);
-  }
-
-  private restart(entry: number, wait: number): void {
-    this.heap.set(block.runs, this.waits.interpreted + 1, entry);
-    this.postpone(entry, wait);
   }
 
   /** The JIT is to hear of the block after this many more runs. */
@@ -180,6 +194,7 @@ export class Units {
       const others = this.holding(held).filter((other) => other !== unit);
       if (others.length > 0) this.holders.set(held, others);
       else this.holders.delete(held);
+      if (unit.run && !others.some(({ run }) => run)) this.settled.delete(held);
     }
     unit.plan = undefined;
     unit.run = undefined;
