@@ -110,13 +110,19 @@ export class Jit {
     }
   }
 
-  /** Compiled code keeps giving up at this block's first instruction: let the slow path be a call there instead. */
+  /** Compiled code keeps giving up at this block's first instruction, where RIP is: let the slow path be a call there. */
   oftenAbandoned(abandoned: number): void {
-    const { units } = this;
-    for (const holder of this.cache.blocksOver(this.heap.get(block.host, abandoned))) {
-      if (units.careful.has(holder)) continue;
+    const { heap, units } = this;
+    const host = heap.get(block.host, abandoned);
+    for (const holder of this.cache.blocksOver(host)) {
+      const isNew = !units.careful.has(holder);
       units.careful.add(holder);
-      units.discardHolders(holder);
+      const start = heap.getBig(registers.rip) - BigInt(host - heap.get(block.host, holder));
+      for (const unit of units.holding(holder)) {
+        if (!isNew && unit.abandons === 0) continue;
+        if (unit.optimised && unit.run) this.optimiser.abandonedIn(unit, holder, start);
+        else units.discard(unit);
+      }
     }
   }
 

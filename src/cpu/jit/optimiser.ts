@@ -2,13 +2,13 @@
  * Plans the hottest code again, now that more is known of it: a region for each of the guest's functions, many to a
  * module, calling each other directly.
  */
-import type { WasmFunction } from "../../wasm/platform.ts";
+import { PAGE_BYTES } from "../../memory/layout.ts";
 import { block } from "../cache/layout.ts";
 import { Mode, registers } from "../layout.ts";
 import type { BackgroundCompiler, CompileQueue } from "./background.ts";
-import { type Destination, packRegion } from "./batch.ts";
+import { LinkedBatch } from "./linked-batch.ts";
 import { Planner, type Sources, type Warmth } from "./planner.ts";
-import { type Departure, hostAt, isSwitch, type Plan, type PlannedNode } from "./region.ts";
+import { hostAt, isSwitch, type Plan } from "./region.ts";
 import type { Batch, Unit, Units } from "./units.ts";
 
 const MAX_SIZE = 5000;
@@ -26,6 +26,11 @@ const MERGED_SIZE = 600;
 const RARE_RATIO = 64;
 /** After a plan that was too dear, as a multiple of the runs so far. */
 const LONGEST_WAIT = 4;
+const PRUNED_SIZE = 1000;
+/** Of the abandons that the JIT hears of at once, as instructions run slowly. */
+const ABANDONS_COST = 3_000_000;
+
+const wrapped = (rip: bigint, mode: number): bigint => BigInt.asUintN(mode & Mode.Code64 ? 64 : 32, rip);
 
 export class Optimiser {
   private waiting: Unit[] = [];
@@ -52,7 +57,7 @@ export class Optimiser {
     units.postpone(hot, (optimised ? 3 : 0.5) * this.sources.heap.get(block.runs, hot));
     if (units.full || this.isWaiting(hot) || runs < this.priceOf(0)) return;
     this.sources.targets.collect();
-    const plan = this.plan(hot, this.sources.heap.getBig(registers.rip));
+    const plan = this.plan(hot, this.sources.heap.getBig(registers.rip), optimised);
     if (!plan) return;
     const shortfall = this.shortfallOf(plan);
     if (shortfall <= 1) {
@@ -67,6 +72,20 @@ export class Optimiser {
     }
   }
 
+  /**
+   * `start` is the RIP of one of the unit's blocks, which it has often abandoned. Once that has cost as much as the unit
+   * does, it is planned afresh, and runs on meanwhile.
+   */
+  abandonedIn(unit: Unit, held: number, start: bigint): void {
+    const { units } = this;
+    const [first] = unit.blocks;
+    if (++unit.abandons * ABANDONS_COST < unit.size * this.priceOf(unit.size) || this.isWaiting(first)) return;
+    const anchor = start - BigInt(unit.offsets[unit.blocks.indexOf(held)]);
+    const plan = !units.full && this.isAt(first, anchor) && this.plan(first, anchor, true);
+    if (plan) this.addWithCallees(plan).replaces = unit;
+    else units.discard(unit);
+  }
+
   /** Links what has been compiled, and sends what has gathered meanwhile. */
   advance(fallback: (batch: Batch) => void): void {
     if (this.submitted) {
@@ -76,7 +95,7 @@ export class Optimiser {
       this.submitted = undefined;
     }
     if (this.waiting.length === 0) return;
-    const batch = this.pack(this.waiting.filter(({ plan }) => plan));
+    const batch = new LinkedBatch(this.sources, this.units, this.waiting).pack();
     const size = this.waitingSize;
     this.waiting = [];
     this.waitingSize = 0;
@@ -85,9 +104,20 @@ export class Optimiser {
     else fallback(batch);
   }
 
+  /** Whether the block is what the processor would run at this RIP, as far as the TLB tells. */
+  private isAt(candidate: number, rip: bigint): boolean {
+    const { heap, mmu } = this.sources;
+    const mode = heap.get(registers.mode);
+    if (mode !== heap.get(block.mode, candidate) || !(mode & (Mode.Code64 | Mode.Flat))) return false;
+    if (rip !== wrapped(rip, mode)) return false;
+    const inPage = rip % BigInt(PAGE_BYTES);
+    const page = mmu.peekFetch(rip - inPage, (mode & Mode.Cpl) === Mode.Cpl);
+    return page + Number(inPage) === heap.get(block.host, candidate);
+  }
+
   /** How often each instruction of a plan must have run slowly, on average. */
   private priceOf(size: number): number {
-    return this.basePrice * (1 + (this.waitingSize + (this.submitted?.size ?? 0) + size) / BACKLOG);
+    return this.basePrice * (1 + (this.waitingSize + (this.submitted?.size ?? 0) + size / 2) / BACKLOG);
   }
 
   /** Its price over its worth. A unit that is most of it already has nothing to gain at its entries. */
@@ -106,95 +136,60 @@ export class Optimiser {
     return this.units.holding(held).some(({ plan, optimised }) => plan && optimised);
   }
 
-  /** From a draft it stops at large optimised units. From one of those it takes them in, but for other functions. */
-  private plan(first: number, anchor: bigint): Plan | undefined {
+  /** A large plan is made again without what is rare beside its hottest block. */
+  private plan(first: number, anchor: bigint, isMerging: boolean): Plan | undefined {
     const { units } = this;
-    const isMerging = units.enteredAt(first)?.optimised;
     const rare = units.slowRuns(first) / RARE_RATIO;
+    const plan = this.planAbove(rare, first, anchor, isMerging);
+    if (!plan || plan.size < PRUNED_SIZE) return plan;
+    const hottest = Math.max(...plan.nodes.map((node) => units.slowRuns(node.block)));
+    const rarer = Math.min(hottest / RARE_RATIO, this.basePrice);
+    return rarer > 2 * rare ? this.planAbove(rarer, first, anchor, isMerging) : plan;
+  }
+
+  /** It stops at large optimised units. A merge takes them in, but for other functions. */
+  private planAbove(rare: number, first: number, anchor: bigint, isMerging: boolean): Plan | undefined {
+    const { units } = this;
     const classify = (candidate: number): Warmth => {
       if (!units.isOptimised(candidate) && (!this.isWarm(candidate) || units.slowRuns(candidate) < rare)) return "cold";
       const stops = ({ optimised, plan, blocks, entries, size }: Unit): boolean => {
         if (!optimised || size <= COPIED_SIZE) return false;
         if (!isMerging) return plan !== undefined || entries.has(candidate);
-        return size < MERGED_SIZE && blocks[0] === candidate && units.slowRuns(candidate) < rare;
+        return size < MERGED_SIZE && blocks[0] === candidate && !blocks.includes(first) && !this.isJumpedTo(candidate);
       };
       return units.holding(candidate).some(stops) ? "compiled" : "warm";
     };
     return new Planner(this.sources, { maxInstructions: MAX_SIZE, optimised: true, classify }, first, anchor).plan();
   }
 
-  private addWithCallees(first: Plan): void {
+  /** Whether look-ups lead to it often, as they do to a part of a function that has no link to it. */
+  private isJumpedTo(entry: number): boolean {
+    return this.units.slowRuns(entry) > this.basePrice * CALLEE_DISCOUNT;
+  }
+
+  private addWithCallees(first: Plan): Unit {
     const { units } = this;
     const plans: Plan[] = [];
-    const add = (plan: Plan): void => {
+    const add = (plan: Plan): Unit => {
+      const unit = units.add(plan, true);
       plans.push(plan);
-      this.waiting.push(units.add(plan, true));
+      this.waiting.push(unit);
       this.waitingSize += plan.size;
+      return unit;
     };
-    add(first);
+    const added = add(first);
     for (const caller of plans) {
       for (const departure of caller.nodes.flatMap(({ departures }) => departures)) {
-        if (units.full || this.waitingSize > BATCH_SIZE) return;
+        if (units.full || this.waitingSize > BATCH_SIZE) return added;
         const callee = this.sources.cache.find(hostAt(caller, departure), caller.mode);
         if (units.holding(callee).length === 0 || units.enteredAt(callee)?.optimised || this.isWaiting(callee))
           continue;
         if (units.slowRuns(callee) * CALLEE_DISCOUNT < this.priceOf(0)) continue;
-        const anchor = BigInt.asUintN(caller.mode & Mode.Code64 ? 64 : 32, caller.anchor + BigInt(departure.offset));
-        const plan = this.plan(callee, anchor);
+        const anchor = wrapped(caller.anchor + BigInt(departure.offset), caller.mode);
+        const plan = this.plan(callee, anchor, false);
         if (plan && this.shortfallOf(plan) <= CALLEE_DISCOUNT) add(plan);
       }
     }
-  }
-
-  private pack(members: readonly Unit[]): Batch {
-    const { heap, cache } = this.sources;
-    const imported = new Map<Unit, WasmFunction>();
-    const destinations = new Map<number, Destination | undefined>();
-    const destinationAt = (to: number): Destination | undefined => {
-      if (!destinations.has(to)) destinations.set(to, this.findDestination(to, members, imported));
-      return destinations.get(to);
-    };
-    const plans = members.map(({ plan }) => plan as Plan);
-    const destinationIn = (plan: Plan) => (departure: Departure) =>
-      destinationAt(cache.find(hostAt(plan, departure), plan.mode));
-    // This makes entries, so it comes before any is packed.
-    for (const plan of plans) for (const { departures } of plan.nodes) departures.forEach(destinationIn(plan));
-    const words: number[] = [];
-    const profileOf = (node: PlannedNode): number =>
-      this.units.isOptimised(node.block) ? 0 : this.units.slowRuns(node.block);
-    for (const [index, plan] of plans.entries()) {
-      const isCareful = (node: PlannedNode): boolean => this.units.careful.has(node.block);
-      packRegion(words, heap, plan, {
-        isCareful,
-        profileOf,
-        licence: members[index],
-        destinationOf: destinationIn(plan),
-      });
-    }
-    return { units: members, words: Int32Array.from(words), imported };
-  }
-
-  /** The start of a member is best, then an entry of an older unit, then any node of a member. */
-  private findDestination(
-    to: number,
-    members: readonly Unit[],
-    imported: Map<Unit, WasmFunction>,
-  ): Destination | undefined {
-    const { heap } = this.sources;
-    const holders = this.units.holding(to).filter((unit) => members.includes(unit));
-    const started = holders.find(({ blocks }) => blocks[0] === to);
-    const owner = to ? this.units.enteredAt(to) : undefined;
-    if (!started && owner?.run) {
-      owner.isCalled = true;
-      imported.set(owner, owner.run);
-      const [selector, anchorOffset] = [heap.get(block.entry, to), heap.get(block.anchorOffset, to) | 0];
-      return { imported: [...imported.keys()].indexOf(owner), selector, anchorOffset };
-    }
-    const member = started ?? holders[0];
-    if (!member?.plan) return undefined;
-    const node = member.plan.nodes.findIndex((each) => each.block === to);
-    member.plan.nodes[node].entry = true;
-    member.isCalled = true;
-    return { member: members.indexOf(member), node };
+    return added;
   }
 }

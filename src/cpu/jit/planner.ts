@@ -30,6 +30,12 @@ export interface Policy {
   classify(candidate: number): Warmth;
 }
 
+/** The jumps that lead to one switch. */
+interface Group {
+  readonly jumps: PlannedNode[];
+  readonly targets: Set<PlannedNode>;
+}
+
 /** What a planner reads. */
 export interface Sources {
   readonly heap: Heap;
@@ -205,16 +211,21 @@ export class Planner {
 
   /** Jumps that share a target share a switch, as those of a threaded interpreter do. */
   private addSwitches(nodes: readonly PlannedNode[]): PlannedNode[] {
-    let groups: { jumps: PlannedNode[]; targets: Set<PlannedNode> }[] = [];
+    const groups = new Set<Group>();
+    const groupOf = new Map<PlannedNode, Group>();
     for (const jump of nodes.filter(({ indirect, flow }) => indirect && flow === "jump")) {
-      const joined = groups.filter(({ targets }) => jump.successors.some((next) => targets.has(next)));
-      groups = groups.filter((group) => !joined.includes(group));
-      groups.push({
-        jumps: [jump, ...joined.flatMap(({ jumps }) => jumps)],
-        targets: new Set([...jump.successors, ...joined.flatMap(({ targets }) => [...targets])]),
-      });
+      const joined = new Set<Group>();
+      for (const next of jump.successors) if (groupOf.has(next)) joined.add(groupOf.get(next) as Group);
+      const [group = { jumps: [], targets: new Set() }, ...others] = joined;
+      group.jumps.push(jump, ...others.flatMap(({ jumps }) => jumps));
+      for (const target of [jump.successors, ...others.map(({ targets }) => [...targets])].flat()) {
+        group.targets.add(target);
+        groupOf.set(target, group);
+      }
+      for (const other of others) groups.delete(other);
+      groups.add(group);
     }
-    return groups
+    return [...groups]
       .filter(({ targets }) => targets.size > MOST_WITHOUT_SWITCH)
       .map(({ jumps, targets }) => {
         const [first] = jumps;

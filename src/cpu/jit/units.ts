@@ -23,6 +23,12 @@ export interface Unit {
   readonly size: number;
   /** The first is at its anchor. */
   readonly blocks: readonly number[];
+  /** For an optimised one, the offset of each of those from the anchor. */
+  readonly offsets: readonly number[];
+  /** How often it was found abandoning blocks that have become careful since it was packed. */
+  abandons: number;
+  /** What goes when it is linked. */
+  replaces: Unit | undefined;
   /** The blocks that lead to it. */
   readonly entries: Set<number>;
   /** Whether other units call it directly, so that it is of use without entries. */
@@ -93,12 +99,17 @@ export class Units {
   /** An optimised unit has its slot at once, since its code names it. So there must be room. */
   add(plan: Plan, optimised: boolean): Unit {
     // A block is in the region twice if its page is mapped twice.
-    const blocks = [...new Set(plan.nodes.map((node) => node.block))];
+    const offsets = new Map<number, number>();
+    for (const node of plan.nodes) if (!offsets.has(node.block)) offsets.set(node.block, node.offset);
+    const blocks = [...offsets.keys()];
     const unit: Unit = {
       plan,
       optimised,
       size: plan.size,
       blocks,
+      offsets: optimised ? [...offsets.values()] : [],
+      abandons: 0,
+      replaces: undefined,
       entries: new Set(),
       isCalled: false,
       slot: optimised ? this.slots.take(null) : 0,
@@ -171,6 +182,8 @@ export class Units {
       this.cache.setRegion(node.block, unit.slot, selectors[index], node.offset);
       this.postpone(node.block, optimised ? this.waits.optimised : this.waits.compiled);
     }
+    if (unit.replaces) this.discard(unit.replaces);
+    unit.replaces = undefined;
     this.discardIfUnused(unit);
   }
 
@@ -183,7 +196,7 @@ export class Units {
     if (unit.entries.size === 0 && !unit.isCalled) this.discard(unit);
   }
 
-  private discard(unit: Unit): void {
+  discard(unit: Unit): void {
     for (const entry of unit.entries) {
       this.owners.delete(entry);
       this.cache.setRegion(entry, 0);
@@ -198,6 +211,7 @@ export class Units {
     }
     unit.plan = undefined;
     unit.run = undefined;
+    unit.replaces = undefined;
     this.residents.delete(unit);
     if (!unit.slot) return;
     this.heap.u32[serialAt(unit.slot) / 4] = 0;
