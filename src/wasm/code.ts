@@ -92,7 +92,7 @@ export class Code {
   ) {
     this.locals = [...signature.parameters];
     this.temporaries = new Temporaries(this.locals);
-    this.parameters = this.locals.map((type, index) => local(type, index));
+    this.parameters = Array.from(this.locals, (type, index) => local(type, index));
   }
 
   variable<V extends Value>(initial: V): Variable<V> {
@@ -413,7 +413,7 @@ export class Code {
 
   private captureAll<R extends readonly Type[]>(types: R): Values<R> {
     const values: Value[] = [];
-    for (let i = types.length - 1; i >= 0; i--) values[i] = this.capture(types[i]);
-    return values as Values<R>;
+    for (let i = types.length - 1; i >= 0; i--) values.push(this.capture(types[i]));
+    return values.reverse() as Values<R>;
   }
 }

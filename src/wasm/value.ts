@@ -24,26 +24,17 @@ const WRAP = 0xa7;
 const EXTEND_SIGNED = 0xac;
 const EXTEND = 0xad;
 
-export class Value {
-  declare readonly type: Type;
-  declare readonly opcode: number;
-  declare readonly a: Value | undefined;
-  declare readonly b: Value | undefined;
-  declare readonly c: Value | undefined;
+/** Of any type. Each is made as an `Int`, since V8 optimises the code generator anew for every class that it meets. */
+export interface Value {
+  readonly type: Type;
+  readonly opcode: number;
+  readonly a: Value | undefined;
+  readonly b: Value | undefined;
+  readonly c: Value | undefined;
   /** A local's index, an integer constant (signed; a bigint only beyond 53 bits), or the bytes after the opcode. */
-  declare readonly detail: number | bigint | readonly number[] | undefined;
+  readonly detail: number | bigint | readonly number[] | undefined;
   /** The temporaries that it mentions, as a set of bits. */
-  declare readonly uses: number;
-
-  constructor(type: Type, opcode: number, a?: Value, b?: Value, c?: Value, detail?: Value["detail"], uses = 0) {
-    this.type = type;
-    this.opcode = opcode;
-    this.a = a;
-    this.b = b;
-    this.c = c;
-    this.detail = detail;
-    this.uses = a === undefined ? uses : a.uses | (b === undefined ? 0 : b.uses) | (c === undefined ? 0 : c.uses);
-  }
+  readonly uses: number;
 }
 
 /** A literal takes the type of the other operand. */
@@ -86,7 +77,25 @@ const ARITHMETIC_64 = 18;
 const OPPOSITE = [Op.Ne, Op.Eq, Op.GeS, Op.GeU, Op.LeS, Op.LeU, Op.GtS, Op.GtU, Op.LtS, Op.LtU];
 
 /** An i32 or an i64. Comparisons give an i32 that is 0 or 1. Unsigned is the default; signed forms end in `S`. */
-export class Int extends Value {
+export class Int implements Value {
+  declare readonly type: Type;
+  declare readonly opcode: number;
+  declare readonly a: Value | undefined;
+  declare readonly b: Value | undefined;
+  declare readonly c: Value | undefined;
+  declare readonly detail: Value["detail"];
+  declare readonly uses: number;
+
+  constructor(type: Type, opcode: number, a?: Value, b?: Value, c?: Value, detail?: Value["detail"], uses = 0) {
+    this.type = type;
+    this.opcode = opcode;
+    this.a = a;
+    this.b = b;
+    this.c = c;
+    this.detail = detail;
+    this.uses = a === undefined ? uses : a.uses | (b === undefined ? 0 : b.uses) | (c === undefined ? 0 : c.uses);
+  }
+
   get wide(): boolean {
     return this.type === Type.I64;
   }
@@ -246,9 +255,9 @@ export class Int extends Value {
   select(yes: number, no: number): Int;
   select(yes: Value, no: Value): Value;
   select(yes: Value | number | bigint, no: Value | number | bigint): Value {
-    const model = yes instanceof Value ? yes : no instanceof Value ? no : i32(0);
-    const a = yes instanceof Value ? yes : (model as Int).like(yes);
-    const b = no instanceof Value ? no : (model as Int).like(no);
+    const model = typeof yes === "object" ? yes : typeof no === "object" ? no : i32(0);
+    const a = typeof yes === "object" ? yes : (model as Int).like(yes);
+    const b = typeof no === "object" ? no : (model as Int).like(no);
     if (this.opcode === CONSTANT) return this.known === 0 ? b : a;
     return operation(a.type, SELECT, a, b, this.wide ? this.ne(0) : this);
   }
@@ -380,13 +389,12 @@ export function sameValue(x: Value | undefined, y: Value | undefined): boolean {
   return x.detail === y.detail && sameValue(x.a, y.a) && sameValue(x.b, y.b) && sameValue(x.c, y.c);
 }
 
-/** The class that holds values of a type. */
+/** What holds values of a type. */
 export type ValueOf<T extends Type> = T extends Type.I32 | Type.I64 ? Int : Value;
 
 /** `uses` is its bit, if it is a temporary. */
 export function local<T extends Type>(type: T, index: number, uses = 0): ValueOf<T> {
-  const Class = type >= Type.I64 ? Int : Value;
-  return new Class(type, LOCAL, undefined, undefined, undefined, index, uses) as ValueOf<T>;
+  return new Int(type, LOCAL, undefined, undefined, undefined, index, uses) as ValueOf<T>;
 }
 
 /** Any pure WebAssembly operator. `detail` is the bytes that follow the opcode: lanes, or a float or vector constant. */
@@ -398,6 +406,5 @@ export function operation<T extends Type>(
   c?: Value,
   detail?: Value["detail"],
 ): ValueOf<T> {
-  const value = type >= Type.I64 ? new Int(type, opcode, a, b, c, detail) : new Value(type, opcode, a, b, c, detail);
-  return value as ValueOf<T>;
+  return new Int(type, opcode, a, b, c, detail) as ValueOf<T>;
 }

@@ -114,7 +114,8 @@ function unpackRegion(next: () => number, links: PackedLink[]): Region {
     list(() => links.push({ from, offset: next(), page: next(), unit: next(), entry: next(), anchorOffset: next() }));
     return from;
   });
-  for (const [index, node] of nodes.entries()) node.successors = edges[index].map((to) => nodes[to]);
+  for (let index = 0; index < nodes.length; index++)
+    for (const to of edges[index]) nodes[index].successors.push(nodes[to]);
   if (mode & (Mode.Code64 | Mode.Flat)) connectResumes(nodes);
   return { mode, anchor, nodes, pages };
 }

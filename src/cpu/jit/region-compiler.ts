@@ -1,21 +1,17 @@
 /** Writes a region as one function: its entries, its loops, and the edges between its nodes. */
 import { Code, type Hint, type Label, Variable } from "../../wasm/code.ts";
-import { type Int, i32, Type, type Value } from "../../wasm/value.ts";
+import { type Int, i32, Type } from "../../wasm/value.ts";
 import { EXIT_SHIFT, Exit, REGION_SIGNATURE } from "../cache/layout.ts";
 import { Mode, registers, Seg, segmentFields } from "../layout.ts";
 import { branchOn, type Case, switchOn } from "./branch-on.ts";
+import { type Carried, LoopLocals } from "./carried.ts";
 import { serialAt } from "./layout.ts";
-import { countRegisters } from "./operands.ts";
 import { PathEmitter } from "./path-emitter.ts";
 import { hostAt, isSwitch, type Link, type Node, type Region } from "./region.ts";
-import { FIRST_XMM } from "./register-file.ts";
 import { type Item, isLoop, type Loop, Structure } from "./structure.ts";
 import { noteMiss } from "./targets.ts";
 import { BUDGET_MASK, callRegions, MOST_OPEN_CALLS } from "./transfers.ts";
 
-/** More would not fit the host's registers. */
-const CARRIED_GPRS = 7;
-const CARRIED_XMMS = 10;
 /** The side of a branch that runs this many times less than the other is put out of line. */
 const RARE = 8;
 
@@ -27,12 +23,6 @@ enum Parameter {
   Selector = 0,
   Offset = 1,
   OpenCalls = 3,
-}
-
-/** The registers that an innermost loop keeps in locals from one turn to the next. */
-interface Carried {
-  readonly indices: number[];
-  readonly variables: Variable<Value>[];
 }
 
 /** How to branch to a root from where we are. */
@@ -55,6 +45,7 @@ export class RegionCompiler {
   readonly selectors: number[];
   private readonly cpu: PathEmitter;
   private readonly structure: Structure;
+  private readonly loopLocals: LoopLocals;
   /** The root that control is on its way to, or 0. */
   private readonly selector: Variable;
   /** Where a switch is to go. */
@@ -76,6 +67,7 @@ export class RegionCompiler {
     this.openCalls = openCalls;
     this.selector = new Variable(this.code, selector);
     this.cpu = new PathEmitter(this.code, region.mode, new Variable(this.code, budget), !licence);
+    this.loopLocals = new LoopLocals(this.code);
     this.structure = new Structure(region.nodes);
     this.numberRoots(this.structure.items);
     this.selectors = region.nodes.map((node) => (node.entry ? (this.numbers.get(node) as number) : 0));
@@ -156,19 +148,22 @@ export class RegionCompiler {
   private dispatch(targets: readonly Node[]): void {
     const { code } = this;
     const wanted = this.hasSideEntries ? code.copy(this.selector.current) : this.selector.current;
-    const routes = targets.map((node) => this.routes.get(node) as Route);
     // The selector stays set only for a loop that has to dispatch on it again.
-    const loops = [...new Set(routes.filter(({ viaSelector }) => viaSelector).map(({ label }) => label))];
-    const detours = loops.map(() => code.begin("block"));
-    const labels = routes.map(({ label, viaSelector }) => (viaSelector ? detours[loops.indexOf(label)] : label));
+    const detours = new Map<Label, Label>();
+    const cases: Case[] = [];
+    for (const node of targets) {
+      const route = this.routes.get(node) as Route;
+      if (route.viaSelector && !detours.has(route.label)) detours.set(route.label, code.begin("block"));
+      const label = route.viaSelector ? (detours.get(route.label) as Label) : route.label;
+      cases.push({ value: this.numbers.get(node) as number, label });
+    }
     if (this.hasSideEntries) this.selector.set(0);
-    const cases = targets.map((node, index) => ({ value: this.numbers.get(node) as number, label: labels[index] }));
     if (targets[0] === this.region.nodes[0] && cases.length > 2) {
       const { value, label } = cases.shift() as Case;
       code.brIf(wanted.eq(value), label);
     }
     branchOn(code, wanted, cases);
-    for (const loop of loops.reverse()) {
+    for (const loop of [...detours.keys()].reverse()) {
       code.end();
       this.selector.set(wanted);
       code.br(loop);
@@ -198,10 +193,10 @@ export class RegionCompiler {
   private emitLoop(loop: Loop): void {
     const { code, cpu } = this;
     const isTight = !loop.items.some(isLoop) && ![...loop.nodes].some((node) => node.resume || isSwitch(node));
-    const carried = !isTight ? undefined : this.chooseCarried(loop);
+    const carried = isTight ? this.loopLocals.carriedBy(loop) : undefined;
     cpu.forget();
     cpu.collect();
-    if (carried) this.carry(carried);
+    carried?.takeFrom(cpu.file);
     this.routes.set(loop.header, { label: code.begin("loop"), viaSelector: false, carried });
     this.emitItems(loop.items.slice(1), carried, () => {
       if (loop.sideEntries.length > 0) code.unlikely(this.selector.current, () => this.dispatch(loop.sideEntries));
@@ -211,22 +206,6 @@ export class RegionCompiler {
     code.unreachable();
   }
 
-  private chooseCarried(loop: Loop): Carried {
-    const uses: number[] = new Array(32).fill(0);
-    for (const node of loop.nodes) for (const instruction of node.instructions) countRegisters(instruction, uses);
-    const ranked = [...uses.keys()].filter((index) => uses[index] > 0).sort((a, b) => uses[b] - uses[a]);
-    const indices = [
-      ...ranked.filter((index) => index < FIRST_XMM).slice(0, CARRIED_GPRS),
-      ...ranked.filter((index) => index >= FIRST_XMM).slice(0, CARRIED_XMMS),
-    ];
-    return { indices, variables: indices.map((index) => this.code.declare(index < FIRST_XMM ? Type.I64 : Type.V128)) };
-  }
-
-  private carry({ indices, variables }: Carried): void {
-    const values = indices.map((index) => this.cpu.file.whole(index));
-    this.code.assign(variables, values);
-  }
-
   private emitRoot(node: Node, carried: Carried | undefined): void {
     const { cpu } = this;
     cpu.forget();
@@ -234,9 +213,7 @@ export class RegionCompiler {
       this.emitSwitch(node);
       return;
     }
-    carried?.indices.forEach((index, at) => {
-      cpu.file.assume(index, carried.variables[at].current);
-    });
+    carried?.giveTo(cpu.file);
     this.code.path(() => {
       if (this.structure.headers.has(node)) {
         cpu.exitIf(cpu.hasLessThan(this.longestPath(node)), Exit.Yield, node.offset);
@@ -284,7 +261,9 @@ export class RegionCompiler {
   }
 
   private countRun({ profile }: Node): void {
-    this.code.store(32, profile, this.code.load(32, profile).add(1));
+    const runs = this.code.load(32, profile);
+    this.code.store(32, profile, runs.add(1));
+    this.code.temporaries.release(runs.uses);
   }
 
   /** For a branch to `target`. */
@@ -420,7 +399,7 @@ export class RegionCompiler {
     }
     const { label, viaSelector, carried } = this.routes.get(to) as Route;
     cpu.storeAll();
-    if (carried) this.carry(carried);
+    carried?.takeFrom(cpu.file);
     cpu.budget.set(cpu.budget.current.sub(cpu.spent));
     if (viaSelector) this.selector.set(i32(this.numbers.get(to) as number));
     code.br(label);
