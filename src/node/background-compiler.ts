@@ -28,8 +28,7 @@ function startThread(): Worker | null {
 /** What the thread is sent for each queue. */
 export interface Opening {
   readonly port: MessagePort;
-  /** `draft` is `plain` for a machine that has an `optimised` queue too. */
-  readonly kind: "plain" | "draft" | "optimised";
+  readonly optimising: boolean;
 }
 
 /** Answers are read straight from the port, since the machine seldom returns to the event loop. */
@@ -37,12 +36,12 @@ class ThreadQueue implements CompileQueue {
   private port: MessagePort | undefined;
   private ready = false;
 
-  constructor(private readonly kind: Opening["kind"]) {}
+  constructor(private readonly optimising: boolean) {}
 
   open(): void {
     if (!thread || this.port) return;
     const { port1, port2 } = new MessageChannel();
-    thread.postMessage({ port: port2, kind: this.kind } satisfies Opening, [port2]);
+    thread.postMessage({ port: port2, optimising: this.optimising } satisfies Opening, [port2]);
     this.port = port1;
   }
 
@@ -65,11 +64,11 @@ class ThreadQueue implements CompileQueue {
 }
 
 export class ThreadCompiler extends ThreadQueue implements BackgroundCompiler {
-  readonly optimiser = canOptimiseEagerly() && availableParallelism() > 1 ? new ThreadQueue("optimised") : undefined;
+  readonly optimiser = canOptimiseEagerly() && availableParallelism() > 1 ? new ThreadQueue(true) : undefined;
   private offered = 0;
 
   constructor() {
-    super(canOptimiseEagerly() ? "draft" : "plain");
+    super(false);
   }
 
   override submit(words: Int32Array): boolean {

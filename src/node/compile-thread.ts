@@ -4,17 +4,14 @@ import { compileInBackground } from "../cpu/jit/background.ts";
 import { optimiseBatch } from "../cpu/jit/batch.ts";
 import type { Opening } from "./background-compiler.ts";
 import { makeWayForMainThread } from "./thread-priority.ts";
-import { patiently } from "./v8-flags.ts";
 
 if (workerData?.ownsProcess) makeWayForMainThread();
 
-parentPort?.on("message", ({ port, kind }: Opening) => {
+parentPort?.on("message", ({ port, optimising }: Opening) => {
   // A machine has the optimiser work on one batch at a time, so those answers are in order too.
   port.on("message", async (words: Int32Array) => {
     try {
-      if (kind === "optimised") port.postMessage(await optimiseBatch(words));
-      else
-        port.postMessage(kind === "draft" ? patiently(() => compileInBackground(words)) : compileInBackground(words));
+      port.postMessage(optimising ? await optimiseBatch(words) : compileInBackground(words));
     } catch {
       // The machine's thread compiles it again, and reports the fault there.
       port.postMessage(null);

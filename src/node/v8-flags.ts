@@ -1,5 +1,6 @@
 import { availableParallelism } from "node:os";
 import { setFlagsFromString } from "node:v8";
+import { wrapCompiling } from "../wasm/platform.ts";
 
 /** V8 reads WebAssembly branch hints by default from version 13.6. It complains of a flag that it does not know. */
 const BRANCH_HINTS_BY_DEFAULT = 1306;
@@ -8,14 +9,10 @@ const BRANCH_HINTS_BY_DEFAULT = 1306;
 const DEFAULT_BUDGET = 1_800_000;
 const STARTING_BUDGET = 100_000_000;
 const START_MS = 150;
-const PATIENT_BUDGET = 1_000_000_000;
+const DRAFT_BUDGET = 1_000_000_000;
 
 let tuned = false;
 let readsHints = false;
-
-function setBudget(bytes: number): void {
-  setFlagsFromString(`--wasm-tiering-budget=${bytes}`);
-}
 
 /** Whether the process is the command's. */
 export const isTuned = (): boolean => tuned;
@@ -23,18 +20,26 @@ export const isTuned = (): boolean => tuned;
 /** Whether V8 has been told to read compilation hints. */
 export const canOptimiseEagerly = (): boolean => readsHints;
 
+const setBudget = (bytes: number): void => setFlagsFromString(`--wasm-tiering-budget=${bytes}`);
+
 /**
- * V8 charges each call for the function's whole length, so it optimises a large region long before that pays. The JIT
- * knows better, and compiles the hot ones again. The flag is the process's, so a routine that another thread makes
- * meanwhile is optimised later than usual.
+ * V8 charges each call, and each turn of a loop, for all the code that it spans. So it would optimise a large draft long
+ * before that pays; the JIT knows better, and compiles the hot ones again. Drafts come from the other thread.
+ *
+ * It would also optimise the interpreter after some fifty instructions, and the process of a short run could not end
+ * until that was done.
  */
-export function patiently<T>(compile: () => T): T {
-  setBudget(PATIENT_BUDGET);
-  try {
-    return compile();
-  } finally {
-    setBudget(DEFAULT_BUDGET);
-  }
+function setBudgets(): void {
+  let budget = STARTING_BUDGET;
+  setTimeout(() => (budget = DEFAULT_BUDGET), START_MS).unref();
+  wrapCompiling((compile) => {
+    setBudget(budget);
+    try {
+      return compile();
+    } finally {
+      setBudget(DRAFT_BUDGET);
+    }
+  });
 }
 
 function readHints(): void {
@@ -44,22 +49,13 @@ function readHints(): void {
   readsHints = true;
 }
 
-/**
- * V8 counts each turn of an interpreter's loop as the loop's whole length, and so would optimise it after some fifty
- * instructions. The process of a short run could not end until that was done.
- */
-function optimiseLaterAtFirst(): void {
-  setBudget(STARTING_BUDGET);
-  setTimeout(setBudget, START_MS, DEFAULT_BUDGET).unref();
-}
-
 /** Only the command does this: a library has no business changing its host's engine. */
 export function tuneV8(): void {
   tuned = true;
   const [major, minor] = process.versions.v8.split(".").map(Number);
   if (100 * major + minor < BRANCH_HINTS_BY_DEFAULT) setFlagsFromString("--experimental-wasm-branch-hinting");
   if (major === 11) {
-    optimiseLaterAtFirst();
+    setBudgets();
     readHints();
   }
   // V8's optimiser competes with the guest for cores. By default it inlines the JIT's own recursive code into

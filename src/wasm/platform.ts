@@ -67,8 +67,15 @@ export function createTable(length: number): GrowableTable {
   return new WebAssembly.Table({ initial: length, element: "anyfunc" });
 }
 
+let aroundCompiling = (work: () => object): object => work();
+
+/** For a host that sets its engine's options for the modules of this thread. */
+export function wrapCompiling(wrapper: typeof aroundCompiling): void {
+  aroundCompiling = wrapper;
+}
+
 export function compile(bytes: Uint8Array): object {
-  return new WebAssembly.Module(bytes);
+  return aroundCompiling(() => new WebAssembly.Module(bytes));
 }
 
 export function compileAsync(bytes: Uint8Array): Promise<object> {
