@@ -16,13 +16,22 @@ function startThread(): Worker | null {
   const file = new URL("compile-thread.js", import.meta.url);
   if (availableParallelism() < 2 || !existsSync(file)) return null;
   try {
-    const worker = new Worker(file, { execArgv: [], workerData: { ownsProcess: isTuned() } });
+    const worker = new Worker(file, {
+      execArgv: [],
+      workerData: { ownsProcess: isTuned(), readsHints: canOptimiseEagerly() } satisfies Setting,
+    });
     worker.on("error", () => {}).on("exit", () => (thread = null));
     worker.unref();
     return worker;
   } catch {
     return null;
   }
+}
+
+/** What the thread is started with. */
+export interface Setting {
+  readonly ownsProcess: boolean;
+  readonly readsHints: boolean;
 }
 
 /** What the thread is sent for each queue. */

@@ -9,7 +9,6 @@ const BRANCH_HINTS_BY_DEFAULT = 1306;
 const DEFAULT_BUDGET = 1_800_000;
 const STARTING_BUDGET = 100_000_000;
 const START_MS = 150;
-const DRAFT_BUDGET = 1_000_000_000;
 
 let tuned = false;
 let readsHints = false;
@@ -20,24 +19,23 @@ export const isTuned = (): boolean => tuned;
 /** Whether V8 has been told to read compilation hints. */
 export const canOptimiseEagerly = (): boolean => readsHints;
 
-const setBudget = (bytes: number): void => setFlagsFromString(`--wasm-tiering-budget=${bytes}`);
-
 /**
- * V8 charges each call, and each turn of a loop, for all the code that it spans. So it would optimise a large draft long
- * before that pays; the JIT knows better, and compiles the hot ones again. Drafts come from the other thread.
+ * V8 counts how much each function runs, so as to optimise it. Drafts go without that: it is a quarter of their code,
+ * and the JIT knows better which to compile again. They come from the other thread, so this one turns it on for its own.
  *
- * It would also optimise the interpreter after some fifty instructions, and the process of a short run could not end
- * until that was done.
+ * V8 counts each turn of an interpreter's loop as the loop's whole length, and so would optimise it after some fifty
+ * instructions. The process of a short run could not end until that was done.
  */
-function setBudgets(): void {
-  let budget = STARTING_BUDGET;
-  setTimeout(() => (budget = DEFAULT_BUDGET), START_MS).unref();
+function countOnlyHere(): void {
+  const setBudget = (budget: number): void => setFlagsFromString(`--wasm-tiering-budget=${budget}`);
+  setBudget(STARTING_BUDGET);
+  setTimeout(setBudget, START_MS, DEFAULT_BUDGET).unref();
   wrapCompiling((compile) => {
-    setBudget(budget);
+    setFlagsFromString("--wasm-dynamic-tiering");
     try {
       return compile();
     } finally {
-      setBudget(DRAFT_BUDGET);
+      setFlagsFromString("--no-wasm-dynamic-tiering");
     }
   });
 }
@@ -55,7 +53,7 @@ export function tuneV8(): void {
   const [major, minor] = process.versions.v8.split(".").map(Number);
   if (100 * major + minor < BRANCH_HINTS_BY_DEFAULT) setFlagsFromString("--experimental-wasm-branch-hinting");
   if (major === 11) {
-    setBudgets();
+    countOnlyHere();
     readHints();
   }
   // V8's optimiser competes with the guest for cores. By default it inlines the JIT's own recursive code into

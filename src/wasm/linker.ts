@@ -1,5 +1,5 @@
 import type { Code } from "./code.ts";
-import { encodeModule } from "./module.ts";
+import { encodeModule, type Tier } from "./module.ts";
 import { compile, createTable, instantiate, type WasmFunction, type WasmMemory, type WasmTable } from "./platform.ts";
 import { type PrebuiltModule, prebuiltModule } from "./prebuilt.ts";
 import { type Callee, type HostFunction, routineNamed } from "./routine.ts";
@@ -19,10 +19,10 @@ export interface CompiledModule {
 export function encodeFunctions(
   functions: readonly Code[],
   own: readonly Callee[] = [],
-  optimised = false,
+  tier?: Tier,
 ): { encoded: Uint8Array; imports: string[] } {
   const imports = [...new Set(functions.flatMap(calleesOf))].filter((callee) => !own.includes(callee));
-  return { encoded: assemble(functions, imports, own, optimised), imports: namesOf(imports) };
+  return { encoded: assemble(functions, imports, own, tier), imports: namesOf(imports) };
 }
 
 export function compileModule(functions: readonly Code[]): CompiledModule {
@@ -153,10 +153,10 @@ function assemble(
   functions: readonly Code[],
   imports: readonly Callee[],
   routines: readonly Callee[],
-  optimised = false,
+  tier?: Tier,
 ): Uint8Array {
   const indices = new Map([...imports, ...routines].map((callee, index) => [callee, index]));
-  return encodeModule({ imports, functions, indices, optimised });
+  return encodeModule({ imports, functions, indices, tier });
 }
 
 function calleesOf(code: Code): Callee[] {

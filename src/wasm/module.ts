@@ -17,8 +17,11 @@ enum Section {
 const MEMORY_PAGES = 16;
 const MOST_MEMORY_PAGES = 0x10000;
 
-/** A compilation hint: the strategy, the first tier and the last, in two bits each. */
-const EAGERLY_OPTIMISED = 0b10_10_10;
+/** A compilation hint: the last tier, the first and the strategy, in two bits each. Both compile at once. */
+export enum Tier {
+  Quick = 0b01_01_10,
+  Optimised = 0b10_10_10,
+}
 
 export interface ModulePlan {
   /** Imported as `env.0`, `env.1`, ..., beside `env.memory` and, if a function needs it, `env.table`. */
@@ -27,11 +30,11 @@ export interface ModulePlan {
   readonly functions: readonly Code[];
   /** The index, counting imports first, of everything that is called. */
   readonly indices: ReadonlyMap<Callee, number>;
-  /** Asks for every function to be optimised at once. Only V8 reads this, and only under a flag. */
-  readonly optimised?: boolean;
+  /** Asks for every function to be compiled at once, and only so. Only V8 reads this, and only under a flag. */
+  readonly tier?: Tier;
 }
 
-export function encodeModule({ imports, functions, indices, optimised }: ModulePlan): Uint8Array {
+export function encodeModule({ imports, functions, indices, tier }: ModulePlan): Uint8Array {
   const types = new Map<string, Signature>();
   const typeIndex = (signature: Signature): number => {
     const key = `${signature.parameters}:${signature.results}`;
@@ -93,10 +96,10 @@ export function encodeModule({ imports, functions, indices, optimised }: ModuleP
       }
     });
   });
-  if (optimised) {
+  if (tier) {
     section(Section.Custom, (out) => {
       out.name("compilationHints");
-      vector(out, functions, () => out.byte(EAGERLY_OPTIMISED));
+      vector(out, functions, () => out.byte(tier));
     });
   }
   section(Section.Code, (out) =>

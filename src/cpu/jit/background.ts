@@ -1,6 +1,7 @@
 /** Compiling on another thread. The host supplies the thread; which code is ready when changes only the speed. */
 import { RAM } from "../../memory/layout.ts";
 import { Linker } from "../../wasm/linker.ts";
+import { Tier } from "../../wasm/module.ts";
 import { createMemory } from "../../wasm/platform.ts";
 import { type CompiledBatch, compileBatch, isImportName } from "./batch.ts";
 
@@ -16,6 +17,9 @@ export interface BackgroundCompiler extends CompileQueue {
   readonly optimiser?: CompileQueue;
   close(): void;
 }
+
+/** For a machine that has an optimiser, and so wants these as they are for good. */
+export const draftInBackground = (words: Int32Array): CompiledBatch => compileBatch(words, Tier.Quick);
 
 let rehearsal: Linker | undefined;
 

@@ -1,6 +1,7 @@
 /** Planned regions as one flat array, which is cheap to pass to another thread, and their compilation to a module. */
 import type { Heap } from "../../wasm/field.ts";
 import { type CompiledModule, encodeFunctions } from "../../wasm/linker.ts";
+import { Tier } from "../../wasm/module.ts";
 import { compile, compileAsync, hasTailCalls } from "../../wasm/platform.ts";
 import { REGION_SIGNATURE } from "../cache/layout.ts";
 import { decode, type Instruction } from "../decode/decoder.ts";
@@ -132,7 +133,7 @@ function connectResumes(nodes: readonly Node[]): void {
   }
 }
 
-function encodeBatch(words: Int32Array, optimised: boolean): Omit<CompiledBatch, "module"> & { encoded: Uint8Array } {
+function encodeBatch(words: Int32Array, tier?: Tier): Omit<CompiledBatch, "module"> & { encoded: Uint8Array } {
   let at = 0;
   const next = (): number => words[at++];
   const links: PackedLink[] = [];
@@ -159,17 +160,17 @@ function encodeBatch(words: Int32Array, optimised: boolean): Omit<CompiledBatch,
   }
   const functions = compilers.map((compiler) => compiler.compile());
   const size = functions.reduce((sum, { out }) => sum + out.length, 0);
-  return { ...encodeFunctions(functions, own, optimised), selectors, bytes: size };
+  return { ...encodeFunctions(functions, own, tier), selectors, bytes: size };
 }
 
 /** Needs nothing but the array. */
-export function compileBatch(words: Int32Array): CompiledBatch {
-  const { encoded, ...rest } = encodeBatch(words, false);
+export function compileBatch(words: Int32Array, tier?: Tier): CompiledBatch {
+  const { encoded, ...rest } = encodeBatch(words, tier);
   return { module: compile(encoded), ...rest };
 }
 
 /** Where V8 reads compilation hints, this ends once its optimiser has made all the machine code. */
 export async function optimiseBatch(words: Int32Array): Promise<CompiledBatch> {
-  const { encoded, ...rest } = encodeBatch(words, true);
+  const { encoded, ...rest } = encodeBatch(words, Tier.Optimised);
   return { module: await compileAsync(encoded), ...rest };
 }
