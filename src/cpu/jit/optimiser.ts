@@ -13,7 +13,7 @@ import type { Batch, Unit, Units } from "./units.ts";
 
 const MAX_SIZE = 5000;
 /** The price doubles with this many instructions that wait for the compiler. */
-const BACKLOG = 1500;
+const DOUBLING_BACKLOG = 1500;
 /** A callee comes along at this much less than the price, since a later one could not be called directly. */
 const CALLEE_DISCOUNT = 4;
 /** No callees come along once this many instructions wait to be sent. */
@@ -117,7 +117,7 @@ export class Optimiser {
 
   /** How often each instruction of a plan must have run slowly, on average. */
   private priceOf(size: number): number {
-    return this.basePrice * (1 + (this.waitingSize + (this.submitted?.size ?? 0) + size / 2) / BACKLOG);
+    return this.basePrice * (1 + (this.waitingSize + (this.submitted?.size ?? 0) + size / 2) / DOUBLING_BACKLOG);
   }
 
   /** Its price over its worth. A unit that is most of it already has nothing to gain at its entries. */
