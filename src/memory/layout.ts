@@ -172,7 +172,7 @@ export const WATCHED_SLOT_COUNT = 0x10000;
 export const WATCHED_SLOTS = map.area(WATCHED_SLOT_COUNT);
 
 /** Laid out by the JIT. */
-export const JIT_NOTES_BYTES = 0x322000;
+export const JIT_NOTES_BYTES = 0x622000;
 export const JIT_NOTES = map.area(JIT_NOTES_BYTES, 0x40);
 
 /** Laid out by the processor's code cache. */

@@ -36,6 +36,8 @@ const BATCH = 48;
 const PATIENCE = 16;
 /** With a lower threshold than this, nothing waits for a batch to fill. */
 const LOWEST_BATCHED = 6;
+/** Asking the other thread costs more than hearing of a hot block. */
+const HOT_PER_POLL = 8;
 
 export class Jit {
   private readonly heap: Heap;
@@ -45,6 +47,7 @@ export class Jit {
   private filling: Unit[] = [];
   private readonly submitted: Batch[] = [];
   private asked = 0;
+  private heard = 0;
   private inBackground = false;
   private readonly threshold: number;
   private readonly reluctantThreshold: number;
@@ -97,7 +100,7 @@ export class Jit {
   blockIsHot(hot: number): void {
     if (this.units.enteredAt(hot)) this.optimiser.consider(hot);
     else this.consider(hot);
-    this.receive();
+    if (!this.inBackground || this.threshold < LOWEST_BATCHED || ++this.heard % HOT_PER_POLL === 0) this.receive();
   }
 
   /** Links what the other thread has finished. */

@@ -22,8 +22,10 @@ const SERIALS = notes.area(4 * TABLE_LENGTH);
 export const serialAt = (slot: number): number => SERIALS + 4 * slot;
 
 const indexOf = (counted: number): number => Math.floor((counted - BLOCKS) / (HEADER_BYTES + STEP_BYTES));
-const COUNTERS = notes.area(4 * indexOf(BLOCKS_END) + 4);
+const COUNTERS = notes.area(8 * indexOf(BLOCKS_END) + 8);
 /** For each block, how often drafts have run it. `block.runs` is for what they did not. */
-export const counterOf = (counted: number): number => COUNTERS + 4 * indexOf(counted);
+export const counterOf = (counted: number): number => COUNTERS + 8 * indexOf(counted);
+/** And its place in `Holdings`. */
+export const holdingOf = (held: number): number => counterOf(held) + 4;
 
 if (notes.end > JIT_NOTES + JIT_NOTES_BYTES) throw new RangeError("the JIT's notes have outgrown their area");

@@ -26,6 +26,7 @@ const MERGED_SIZE = 600;
 const RARE_RATIO = 64;
 /** After a plan that was too dear, as a multiple of the runs so far. */
 const LONGEST_WAIT = 4;
+const PLANS_PER_COLLECTION = 3;
 const PRUNED_SIZE = 1000;
 /** Of the abandons that the JIT hears of at once, as instructions run slowly. */
 const ABANDONS_COST = 3_000_000;
@@ -35,6 +36,7 @@ const wrapped = (rip: bigint, mode: number): bigint => BigInt.asUintN(mode & Mod
 export class Optimiser {
   private waiting: Unit[] = [];
   private waitingSize = 0;
+  private plans = 0;
   private submitted: { batch: Batch; size: number } | undefined;
   private readonly queue: CompileQueue | undefined;
 
@@ -56,7 +58,7 @@ export class Optimiser {
     const { optimised } = units.enteredAt(hot) as Unit;
     units.postpone(hot, (optimised ? 3 : 0.5) * this.sources.heap.get(block.runs, hot));
     if (units.full || this.isWaiting(hot) || runs < this.priceOf(0)) return;
-    this.sources.targets.collect();
+    if (this.plans++ % PLANS_PER_COLLECTION === 0) this.sources.targets.collect();
     const plan = this.plan(hot, this.sources.heap.getBig(registers.rip), optimised);
     if (!plan) return;
     const shortfall = this.shortfallOf(plan);

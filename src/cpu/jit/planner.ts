@@ -200,13 +200,14 @@ export class Planner {
     const { flow } = node;
     const offsets = this.transfersOf(node);
     if (flow === "next" || flow === "branch") offsets.push(node.end);
-    node.successors = offsets.flatMap((offset) => this.nodes.get(offset) ?? []);
-    if (!this.policy.optimised || !(this.mode & (Mode.Code64 | Mode.Flat))) return;
-    node.departures = offsets
-      .slice(0, GUESSED_DEPARTURES)
-      .filter((offset) => !this.nodes.has(offset))
-      .map((offset) => ({ offset, page: this.pageIndex(offset) }))
-      .filter(({ page }) => page >= 0);
+    const hasDepartures = this.policy.optimised && (this.mode & (Mode.Code64 | Mode.Flat)) !== 0;
+    for (let index = 0; index < offsets.length; index++) {
+      const offset = offsets[index];
+      const next = this.nodes.get(offset);
+      if (next) node.successors.push(next);
+      const page = !next && hasDepartures && index < GUESSED_DEPARTURES ? this.pageIndex(offset) : -1;
+      if (page >= 0) node.departures = [...node.departures, { offset, page }];
+    }
   }
 
   /** Jumps that share a target share a switch, as those of a threaded interpreter do. */

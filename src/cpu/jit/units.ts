@@ -6,6 +6,7 @@ import type { CodeCache } from "../cache/code-cache.ts";
 import { block } from "../cache/layout.ts";
 import type { TableSlots } from "../cache/table-slots.ts";
 import { type CompiledBatch, compileBatch, importName } from "./batch.ts";
+import { type Holding, Holdings } from "./holdings.ts";
 import { counterOf, serialAt } from "./layout.ts";
 import type { Plan } from "./region.ts";
 import { MAX_CODE_BYTES, Residents } from "./residents.ts";
@@ -56,10 +57,7 @@ export class Units {
   planned = 0;
   /** Blocks whose accesses often miss the fast path. */
   readonly careful = new Set<number>();
-  private readonly holders = new Map<number, readonly Unit[]>();
-  /** For each block of an optimised unit: its runs when the latest was linked. */
-  private readonly settled = new Map<number, number>();
-  private readonly owners = new Map<number, Unit>();
+  private readonly holdings: Holdings<Unit>;
   private readonly residents = new Residents<Unit>();
 
   constructor(
@@ -68,32 +66,39 @@ export class Units {
     private readonly cache: CodeCache,
     private readonly slots: TableSlots,
     private readonly waits: Waits,
-  ) {}
+  ) {
+    this.holdings = new Holdings(heap);
+  }
 
   get full(): boolean {
     return this.residents.bytes > MAX_CODE_BYTES || this.slots.room < SPARE_SLOTS;
   }
 
   holding(held: number): readonly Unit[] {
-    return this.holders.get(held) ?? NONE;
+    return this.holdings.get(held)?.units ?? NONE;
   }
 
   enteredAt(entry: number): Unit | undefined {
-    return this.heap.get(block.region, entry) ? this.owners.get(entry) : undefined;
+    return this.holdings.get(entry)?.owner;
   }
 
   isOptimised(held: number): boolean {
-    return this.settled.has(held);
+    return (this.holdings.get(held)?.settled ?? -1) >= 0;
   }
 
   /** How often a block has been interpreted, run in a draft or looked up, since it was optimised. */
   slowRuns(counted: number): number {
-    return Math.max(0, this.allRuns(counted) - (this.settled.get(counted) ?? 0));
+    const holding = this.holdings.get(counted);
+    if (!holding) return this.heap.get(block.runs, counted);
+    return Math.max(0, this.allRuns(counted) - Math.max(0, holding.settled));
   }
 
   private allRuns(counted: number): number {
-    const drafted = this.holders.has(counted) ? this.heap.u32[counterOf(counted) / 4] : 0;
-    return this.heap.get(block.runs, counted) + drafted;
+    return this.heap.get(block.runs, counted) + this.heap.u32[counterOf(counted) >>> 2];
+  }
+
+  private recordOf(held: number): Holding<Unit> {
+    return this.holdings.get(held) as Holding<Unit>;
   }
 
   /** An optimised unit has its slot at once, since its code names it. So there must be room. */
@@ -116,11 +121,7 @@ export class Units {
       serial: (this.planned++ % 0x7fffffff) + 1,
       run: undefined,
     };
-    for (const held of blocks) {
-      const others = this.holding(held);
-      if (others.length === 0) this.heap.u32[counterOf(held) / 4] = 0;
-      this.holders.set(held, [...others, unit]);
-    }
+    for (const held of blocks) this.holdings.add(held, unit);
     return unit;
   }
 
@@ -148,16 +149,19 @@ export class Units {
 
   /** Has the cache drop the blocks that are in no region. */
   sweep(): void {
-    const isHeld = (candidate: number): boolean => this.holders.has(candidate);
+    const isHeld = (candidate: number): boolean => this.holdings.get(candidate) !== undefined;
     this.cache.keepOnly(isHeld);
     for (const key of this.careful) if (!isHeld(key)) this.careful.delete(key);
   }
 
   /** Call when the cache and the table's slots are cleared. */
   clear(): void {
-    for (const units of this.holders.values()) for (const unit of units) unit.plan = undefined;
-    for (const collection of [this.holders, this.owners, this.settled, this.careful, this.residents])
-      collection.clear();
+    for (const { block: held, units } of this.holdings.all()) {
+      for (const unit of units) Object.assign(unit, { plan: undefined, replaces: undefined });
+      this.holdings.delete(held);
+    }
+    this.careful.clear();
+    this.residents.clear();
   }
 
   private install(unit: Unit, run: WasmFunction, selectors: readonly number[]): void {
@@ -169,7 +173,7 @@ export class Units {
       unit.run = run;
       this.linker.table.set(unit.slot, run);
       heap.u32[serialAt(unit.slot) / 4] = unit.serial;
-      for (const held of unit.blocks) this.settled.set(held, this.allRuns(held));
+      for (const held of unit.blocks) this.recordOf(held).settled = this.allRuns(held);
     }
     for (const [index, node] of optimised || this.slots.room > 0 ? plan.nodes.entries() : []) {
       const old = this.enteredAt(node.block);
@@ -178,7 +182,7 @@ export class Units {
       if (old) this.discardIfUnused(old);
       unit.slot ||= this.slots.take(run);
       unit.entries.add(node.block);
-      this.owners.set(node.block, unit);
+      this.recordOf(node.block).owner = unit;
       this.cache.setRegion(node.block, unit.slot, selectors[index], node.offset);
       this.postpone(node.block, optimised ? this.waits.optimised : this.waits.compiled);
     }
@@ -198,16 +202,17 @@ export class Units {
 
   discard(unit: Unit): void {
     for (const entry of unit.entries) {
-      this.owners.delete(entry);
+      this.recordOf(entry).owner = undefined;
       this.cache.setRegion(entry, 0);
       this.postpone(entry, this.waits.interpreted + 1);
     }
     unit.entries.clear();
     for (const held of unit.blocks) {
-      const others = this.holding(held).filter((other) => other !== unit);
-      if (others.length > 0) this.holders.set(held, others);
-      else this.holders.delete(held);
-      if (unit.run && !others.some(({ run }) => run)) this.settled.delete(held);
+      const holding = this.holdings.get(held);
+      if (!holding?.units.includes(unit)) continue;
+      holding.units = holding.units.filter((other) => other !== unit);
+      if (holding.units.length === 0) this.holdings.delete(held);
+      else if (!holding.units.some(({ run }) => run)) holding.settled = -1;
     }
     unit.plan = undefined;
     unit.run = undefined;
