@@ -24,7 +24,7 @@ const BACKLOG = 3;
 const OPTIMISE_THRESHOLD = 3000;
 const OPTIMISE_PRICE = 1500;
 /** Both are this many times as high where the engine optimises every region anyway. */
-const LAZY_ENGINE = 16;
+const LAZY_ENGINE = 4;
 /** Runs of an optimised block before the optimiser hears of it again. */
 const REPLAN_THRESHOLD = 100_000;
 /** A block that ran this many times less than a hot one is left to the interpreter. */
