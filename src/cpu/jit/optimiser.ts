@@ -26,7 +26,9 @@ const MERGED_SIZE = 600;
 const RARE_RATIO = 64;
 /** After a plan that was too dear, as a multiple of the runs so far. */
 const LONGEST_WAIT = 4;
+/** The targets that compiled code has missed are read once in this many plans. */
 const PLANS_PER_COLLECTION = 3;
+/** A plan with this many instructions is large. */
 const PRUNED_SIZE = 1000;
 /** Of the abandons that the JIT hears of at once, as instructions run slowly. */
 const ABANDONS_COST = 3_000_000;

@@ -7,9 +7,12 @@ import { block, HEADER_BYTES, RELATIVE_SIZE_SHIFT, STEP_BYTES, step } from "../c
 import { FLOWS } from "../isa/row.ts";
 import { Mode, Seg, segmentAt, segmentFields } from "../layout.ts";
 import { codeSizeOf } from "../mode.ts";
-import { type Departure, MAX_PAGES, NO_PAGE, type Plan, type PlannedNode } from "./region.ts";
+import { type Departure, isSwitch, MAX_PAGES, NO_PAGE, type Plan, type PlannedNode } from "./region.ts";
 import type { Targets } from "./targets.ts";
 
+/** The code generator recurses along paths, so the guest may not make them as long as it likes. */
+const MAX_NODES = 1200;
+const LONGEST_CHAIN = 100;
 const MAX_GUESSES = 8;
 /** An optimised region sends an indirect jump with more targets than this through a switch. */
 const MOST_WITHOUT_SWITCH = 5;
@@ -87,7 +90,13 @@ export class Planner {
     this.spread([first], "warm", this.policy.maxInstructions, callees);
     for (const offset of new Set(callees)) {
       const found = this.nodes.has(offset) ? 0 : this.blockAt(offset);
-      if (!found || this.size >= this.policy.maxInstructions || this.policy.classify(found) === "cold") continue;
+      if (
+        !found ||
+        this.size >= this.policy.maxInstructions ||
+        this.nodes.size >= MAX_NODES ||
+        this.policy.classify(found) === "cold"
+      )
+        continue;
       const sizeBefore = this.size;
       const callee = this.addNode(offset, found);
       if (!callee) continue;
@@ -110,7 +119,7 @@ export class Planner {
         const found = this.nodes.has(offset) ? 0 : this.blockAt(offset);
         const kind = found ? this.policy.classify(found) : "cold";
         if (kind !== "warm" && kind !== accepted) continue;
-        if (this.size >= limit) return false;
+        if (this.size >= limit || this.nodes.size >= MAX_NODES) return false;
         const next = this.addNode(offset, found);
         if (next) queue.push(next);
       }
@@ -262,12 +271,13 @@ export class Planner {
       if (back && node.indirect && node.flow === "call") back.entry = true;
     }
     const reached = new Set<PlannedNode>();
-    const reach = (from: PlannedNode): void => {
+    const reach = (from: PlannedNode, depth = 0): void => {
       if (reached.has(from)) return;
       reached.add(from);
-      from.successors.forEach(reach);
+      if (depth % LONGEST_CHAIN === LONGEST_CHAIN - 1 && !isSwitch(from)) from.entry = true;
+      for (const next of from.successors) reach(next, depth + 1);
     };
-    nodes.filter((node) => node.entry).forEach(reach);
+    for (const node of nodes.filter(({ entry }) => entry)) reach(node);
     for (const node of nodes) {
       node.entry ||= !reached.has(node);
       reach(node);

@@ -5,18 +5,17 @@ import { EXIT_SHIFT, Exit, REGION_SIGNATURE } from "../cache/layout.ts";
 import { Mode, registers, Seg, segmentFields } from "../layout.ts";
 import { branchOn, type Case, switchOn } from "./branch-on.ts";
 import { type Carried, LoopLocals } from "./carried.ts";
+import { Crossings } from "./crossings.ts";
 import { serialAt } from "./layout.ts";
+import { PageChecks } from "./page-checks.ts";
 import { PathEmitter } from "./path-emitter.ts";
 import { hostAt, isSwitch, type Link, type Node, type Region } from "./region.ts";
 import { type Item, isLoop, type Loop, Structure } from "./structure.ts";
 import { noteMiss } from "./targets.ts";
-import { BUDGET_MASK, callRegions, MOST_OPEN_CALLS } from "./transfers.ts";
+import { MOST_OPEN_CALLS } from "./transfers.ts";
 
 /** The side of a branch that runs this many times less than the other is put out of line. */
 const RARE = 8;
-
-/** The pages that a path has checked are the bits of one number. Any beyond those is checked each time. */
-const bitOf = (page: number): number => (page < 31 ? 1 << page : 0);
 
 /** Of `REGION_SIGNATURE`. Those that are needed no more serve as temporaries. */
 enum Parameter {
@@ -46,6 +45,8 @@ export class RegionCompiler {
   private readonly cpu: PathEmitter;
   private readonly structure: Structure;
   private readonly loopLocals: LoopLocals;
+  private readonly pages: PageChecks;
+  private readonly crossings: Crossings;
   /** The root that control is on its way to, or 0. */
   private readonly selector: Variable;
   /** Where a switch is to go. */
@@ -55,8 +56,6 @@ export class RegionCompiler {
   private readonly numbers = new Map<Node, number>();
   private readonly routes = new Map<Node, Route>();
   private readonly longest = new Map<Node, number>();
-  /** For each node, the pages that every path to it has checked. The fetch TLB cannot change while a region runs. */
-  private readonly checkedPages = new Map<Node, number>();
 
   constructor(
     readonly region: Region,
@@ -69,6 +68,8 @@ export class RegionCompiler {
     this.cpu = new PathEmitter(this.code, region.mode, new Variable(this.code, budget), !licence);
     this.loopLocals = new LoopLocals(this.code);
     this.structure = new Structure(region.nodes);
+    this.pages = new PageChecks(this.cpu, region);
+    this.crossings = new Crossings(this.cpu, region.mode, this.pages, openCalls);
     this.numberRoots(this.structure.items);
     this.selectors = region.nodes.map((node) => (node.entry ? (this.numbers.get(node) as number) : 0));
     if (region.nodes.some(isSwitch)) this.switched = this.code.declare(Type.I64);
@@ -85,7 +86,6 @@ export class RegionCompiler {
 
   compile(): Code {
     const entries = this.region.nodes.filter((node) => node.entry);
-    for (const entry of entries) this.propagatePages(entry, bitOf(entry.page));
     const { code } = this;
     code.path(() => {
       this.checkEntry(entries);
@@ -98,15 +98,6 @@ export class RegionCompiler {
       });
     });
     return code;
-  }
-
-  private propagatePages(node: Node, pages: number): void {
-    const old = this.checkedPages.get(node);
-    const checked = (old ?? -1) & pages;
-    if (checked === old) return;
-    this.checkedPages.set(node, checked);
-    for (const next of node.successors) this.propagatePages(next, checked | bitOf(node.lastPage) | bitOf(next.page));
-    if (node.resume) this.propagatePages(node.resume, bitOf(node.resume.page));
   }
 
   /** The most instructions that can run from here before the budget is looked at again. */
@@ -244,7 +235,7 @@ export class RegionCompiler {
     const { cpu } = this;
     cpu.run = node;
     cpu.collect();
-    if (node.lastPage !== node.page) this.checkPage(node, node.lastPage, Exit.Abandon, node.offset);
+    if (node.lastPage !== node.page) this.pages.check(node, node.lastPage, Exit.Abandon, node.offset);
     if (!this.licence) this.countRun(node);
     let offset = node.offset;
     for (let index = 0; index < node.instructions.length; index++) {
@@ -312,7 +303,7 @@ export class RegionCompiler {
       cpu.aside(distance.eq(offset), body, undefined, target.uses | distance.uses);
     for (const { offset } of successors) guess(offset, () => this.emitEdge(node, offset));
     for (const link of links)
-      guess(link.offset, () => (resume ? this.emitCall(node, link) : this.emitLink(node, link)));
+      guess(link.offset, () => (resume ? this.emitCall(node, link) : this.crossings.jump(node, link)));
     if (!isReturn) this.noteMiss(node, distance);
     if (resume) this.emitCall(node, target);
     else cpu.exitTo(target);
@@ -329,53 +320,9 @@ export class RegionCompiler {
   }
 
   private emitCall(node: Node, to: Link | Int): void {
-    const { code, cpu } = this;
     const resume = node.resume as Node;
-    const needed = this.longestPath(resume);
-    const anchor = cpu.get(registers.rip);
-    const openCalls = this.openCalls.add(1);
-    const awaitReturn = (result: Int): void => {
-      const [left] = code.call(callRegions(this.region.mode), result, anchor, resume.offset, needed, openCalls);
-      cpu.budget.set(left.toI64());
-      code.sideExit(left.gt(BUDGET_MASK), () => code.return(cpu.budget.current));
-    };
-    if ("callee" in to) {
-      const back = cpu.ipAt(resume.offset).toI64();
-      const [result] = code.call(to.callee, ...this.prepareLink(node, to), openCalls);
-      cpu.budget.set(result);
-      code.block((returned) => {
-        const isBack = registers.rip.load(code).eq(back);
-        const isEnough = cpu.budget.current.sub(needed).le(BUDGET_MASK - needed);
-        code.if(isBack, () => code.brIf(isEnough, returned, "likely"), undefined, "likely");
-        awaitReturn(cpu.budget.current);
-      });
-      registers.rip.store(code, anchor);
-    } else {
-      cpu.storeAll();
-      registers.rip.store(code, to);
-      awaitReturn(cpu.budget.current.sub(cpu.spent));
-    }
-    cpu.forget();
+    this.crossings.call(node, to, this.longestPath(resume));
     this.passTo(resume);
-  }
-
-  private emitLink(from: Node, link: Link): void {
-    this.code.tailCall(link.callee, ...this.prepareLink(from, link), this.openCalls);
-  }
-
-  /** Gives the first arguments of the region that it leads to. */
-  private prepareLink(from: Node, { offset, page, selector, anchorOffset }: Link): (Int | number)[] {
-    const { cpu } = this;
-    cpu.storeAll();
-    if (page !== from.lastPage) this.checkPage(from, page, Exit.Jump, offset);
-    registers.rip.store(this.code, cpu.ipAt(offset).sub(anchorOffset));
-    return [selector, anchorOffset, cpu.budget.current.sub(cpu.spent)];
-  }
-
-  private checkPage(from: Node, page: number, exit: Exit, offset: number): void {
-    if ((this.checkedPages.get(from) as number) & bitOf(page)) return;
-    const expected = this.region.pages[page];
-    this.cpu.exitIf(this.cpu.fetchDiffers(expected.offset, expected.host), exit, offset);
   }
 
   private emitEdge(from: Node, offset: number): void {
@@ -383,11 +330,11 @@ export class RegionCompiler {
     const to = from.successors.find((next) => next.offset === offset);
     if (!to) {
       const link = from.links.find((each) => each.offset === offset);
-      if (link) this.emitLink(from, link);
+      if (link) this.crossings.jump(from, link);
       else cpu.exit(Exit.Jump, offset);
       return;
     }
-    if (to.page !== from.lastPage) this.checkPage(from, to.page, Exit.Jump, offset);
+    if (to.page !== from.lastPage) this.pages.check(from, to.page, Exit.Jump, offset);
     this.passTo(to);
   }
 

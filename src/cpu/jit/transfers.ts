@@ -33,7 +33,7 @@ const SAMPLE_PERIOD = 127;
 const YIELD_RUNS = 2000;
 const LONG_RUN = 20_000;
 /** Bounds the use of the host's stack. */
-export const MOST_OPEN_CALLS = 64;
+export const MOST_OPEN_CALLS = 48;
 
 /** Where the processor is. */
 export class Place {

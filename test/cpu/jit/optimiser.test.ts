@@ -50,3 +50,15 @@ describe.each([32, 64] as const)("in %i-bit code", (bits) => {
     expect(await optimiseBatch(linked)).toMatchObject({ imports, selectors });
   }, 600_000);
 });
+
+test.each([
+  ["jumps", (index: number) => `jmp l${index + 1}`],
+  ["taken branches", (index: number) => `jnc l${index + 1}\nhlt`],
+  ["nested loops", (index: number) => `jc l${Math.max(0, 999 - index)}`],
+])("a loop of thousands of %s is compiled like any other", (_, line) => {
+  const lines = Array.from({ length: 6000 }, (_, index) => `l${index}: ${line(index)}`);
+  const bench = new Bench("jit", 2).setUp({ bits: 32 });
+  bench.run(`${lines.join("\n")}\nl6000: inc eax\ncmp eax, 40\nclc\njne l0`, { origin: ORIGIN });
+  expect(bench.state.reg32(Gpr.AX)).toBe(40);
+  expect(bench.cpu.statistics().compiledInstructions).toBeGreaterThan(6000 * 20);
+});
