@@ -1,3 +1,4 @@
+import { passivePorts } from "../memory/layout.ts";
 import type { PhysicalMemory } from "../memory/physical.ts";
 import type { Field, Heap } from "../wasm/field.ts";
 import type { CodeCache } from "./cache/code-cache.ts";
@@ -27,6 +28,7 @@ import { countByRing } from "./system/counters.ts";
 import { undeliveredInterrupt } from "./system/eflags.ts";
 import { deliverFault, deliverInterrupt } from "./system/events.ts";
 import { ageMonitor, disarmMonitor, triggersMonitor } from "./system/monitor.ts";
+import { writePassivePort } from "./system/passive-ports.ts";
 import { resetProcessor } from "./system/reset.ts";
 import { Dr6, debugTrap, instructionBreakpoint, requestTrap, watchesOf, watchPort } from "./system/watch.ts";
 import type { Taps } from "./taps.ts";
@@ -81,6 +83,11 @@ export class Cpu implements Processor {
     chooseModel(this.state, options.model ?? "core2");
     this.linear = new LinearMemory(memory, this.state);
     this.faultLog = new FaultLog(this.state);
+    this.heap.set(passivePorts.first, bus.passivePorts?.first ?? 0);
+    this.heap.set(passivePorts.count, bus.passivePorts?.count ?? 0);
+    memory.linker.provide(writePassivePort, (port: number, size: number, value: number) =>
+      bus.writePassivePort?.(port, size, value >>> 0) ? 1 : 0,
+    );
     const afterHostWork = () => {
       if (watchesOf(this.state) || this.interruptWaits || this.nmiWaits) this.engines.stop();
     };

@@ -7,6 +7,10 @@ import type { CpuState } from "./state.ts";
 export interface CpuBus {
   readPort(port: number, size: 1 | 2 | 4): number;
   writePort(port: number, size: 1 | 2 | 4, value: number): void;
+  /** The ports for which `writePassivePort` is tried first. */
+  readonly passivePorts?: { readonly first: number; readonly count: number };
+  /** A write that neither looks at the clock nor stops the processor. Gives false, with no effect, if this is none. */
+  writePassivePort?(port: number, size: number, value: number): boolean;
   /** Whether reading the port now would change nothing, and gives a value that mere time does not change. */
   isSteadyPort(port: number): boolean;
   /** Gives the vector. */

@@ -22,7 +22,7 @@ import { SystemControl } from "../devices/system-control.ts";
 import { TEST_MEMORY, TestDevice } from "../devices/test-device.ts";
 import { type SavedTimer, TimerQueue } from "../devices/timers.ts";
 import { Uart } from "../devices/uart.ts";
-import type { Vga } from "../devices/vga/vga.ts";
+import { DRAWING_PORTS, type Vga } from "../devices/vga/vga.ts";
 import { PhysicalMemory } from "../memory/physical.ts";
 import { Chipset } from "./chipset.ts";
 import { configureCmos } from "./cmos.ts";
@@ -122,6 +122,8 @@ export class Board {
       {
         readPort: (port, size) => this.readPort(port, size),
         writePort: (port, size, value) => this.writePort(port, size, value),
+        passivePorts: DRAWING_PORTS,
+        writePassivePort: (port, size, value) => this.taps.length === 0 && this.vga.writePassively(port, size, value),
         isSteadyPort: (port) => ports.isSteady(port),
         acknowledgeInterrupt: () => interrupts.localApic.acknowledge(),
         setTaskPriority: (tpr) => interrupts.localApic.setTaskPriority(tpr),

@@ -39,11 +39,7 @@ export function installDisplay(parts: Parts, chipset: Chipset, rom: Uint8Array |
   const { memory } = parts;
   const ram = memory.createDeviceRam(VIDEO_MEMORY);
   const vga = parts.plug(new Vga(parts.clock, ram.bytes, onSlowWrite, linearWindow(memory)));
-  memory.mapDevice(VGA_WINDOW.start, PLANE_SIZE, {
-    isPassive: true,
-    read: (address, size) => vga.readMemory(address, size),
-    write: (address, size, value) => vga.writeMemory(address, size, value),
-  });
+  memory.mapDevice(VGA_WINDOW.start, PLANE_SIZE, vga.access);
   const map = (address: number) => memory.mapDeviceRam(address, ram, Layer.UnderRam);
   if (rom !== undefined && !isPciRom(rom)) {
     map(ISA_FRAME_BUFFER);

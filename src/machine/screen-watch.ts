@@ -35,14 +35,27 @@ export class ScreenWatch implements MemoryDevice {
   }
 
   write(address: number, size: number, value: number): void {
+    if (address === TOP_LEFT_CELL) this.keepScreen();
+    this.vga.writeMemory(address, size, value);
+    this.count(size);
+  }
+
+  writeBlock(address: number, bytes: Uint8Array): void {
+    if (address === TOP_LEFT_CELL) this.keepScreen();
+    this.vga.access.writeBlock(address, bytes);
+    this.count(bytes.length);
+  }
+
+  private keepScreen(): void {
     const { vga, overwritten } = this;
-    if (address === TOP_LEFT_CELL && vga.changes !== this.keptChanges && overwritten.length < MOST_KEPT_SCREENS) {
-      this.keptChanges = vga.changes;
-      overwritten.push(vga.screen());
-    }
-    vga.writeMemory(address, size, value);
+    if (vga.changes === this.keptChanges || overwritten.length >= MOST_KEPT_SCREENS) return;
+    this.keptChanges = vga.changes;
+    overwritten.push(vga.screen());
+  }
+
+  private count(bytes: number): void {
     const hadBurst = this.hasBurst;
-    this.bytesWritten += size;
+    this.bytesWritten += bytes;
     this.isSettled = false;
     if (this.hasBurst && !hadBurst) this.onBurst();
   }

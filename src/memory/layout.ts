@@ -78,6 +78,8 @@ export const bounce = {
 
 /** The physical pages of the device that is passive; see `MemoryDevice`. */
 export const passiveFrames = { first: map.field(32), count: map.field(32) };
+/** The ports that the bus may take passively; see `CpuBus`. */
+export const passivePorts = { first: map.field(32), count: map.field(32) };
 
 /** While this is set, no write is fast, and the host hears of each. */
 export const loggingWrites = map.field(32);

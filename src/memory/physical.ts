@@ -36,6 +36,8 @@ export interface MemoryDevice {
   readonly isPassive?: boolean;
   read(address: number, size: number): number;
   write(address: number, size: number, value: number): void;
+  /** Takes a write of more than 4 bytes, within one page, in place of several calls of `write`. */
+  writeBlock?(address: number, bytes: Uint8Array): void;
 }
 
 /** Where mappings overlap, the higher layer answers, and within a layer the later mapping. */
@@ -109,7 +111,7 @@ export class PhysicalMemory {
     this.linker.provide(moveBounce, (writing: number) => this.moveBounce(writing !== 0));
     this.linker.provide(readPassive, (address: number, size: number) => this.passive?.read(address >>> 0, size));
     this.linker.provide(writePassive, (address: number, size: number, value: number) => {
-      this.writeLog.noteEffect();
+      this.writeLog.effects = true;
       this.passive?.write(address >>> 0, size, value >>> 0);
     });
     this.linker.provide(noteWrite, (host: number) => this.writeLog.note(host >>> 0));
@@ -283,6 +285,10 @@ export class PhysicalMemory {
       return;
     }
     if (writing) this.writeLog.noteEffect();
+    if (writing && length > 4 && device.writeBlock) {
+      device.writeBlock(address, bytes.subarray(at, at + length));
+      return;
+    }
     for (let done = 0; done < length; ) {
       const size = length - done >= 4 ? 4 : length - done >= 2 ? 2 : 1;
       let value = writing ? 0 : device.read(address + done, size);

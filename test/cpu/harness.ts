@@ -79,12 +79,16 @@ const TSS_LIMIT = 0x67;
 /** Present, and open to INT from ring 3. */
 const INTERRUPT_GATE = 0xee;
 
+export const PASSIVE_PORTS = { first: 0x3c4, count: 4 };
+
 export class Bench {
   readonly memory = new PhysicalMemory(RAM_BYTES);
   /** Nothing is connected, until a test replaces a method. */
   readonly bus: CpuBus = {
     readPort: (_port, size) => 2 ** (8 * size) - 1,
     writePort: () => {},
+    passivePorts: PASSIVE_PORTS,
+    writePassivePort: () => false,
     isSteadyPort: () => false,
     acknowledgeInterrupt: () => 0xff,
     firmwareCall: () => false,

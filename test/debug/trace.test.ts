@@ -49,6 +49,12 @@ test("ports, software interrupts and the timer's are logged", async () => {
   ]);
 });
 
+test("writes to the VGA's drawing ports are logged too", async () => {
+  const body = `mov dx, 0x3ce\nmov ax, 0x8008\nout dx, ax\n${exit(0)}`;
+  const { events } = await trace(body, { events: ["ports"], addresses: SECTOR });
+  expect(events[0]).toBe("port out 3CEh = 8008h");
+});
+
 test("BIOS calls are logged with their registers", async () => {
   const body = `mov ax, 0x0e42\nmov bx, 7\nxor cx, cx\nxor dx, dx\nint 0x10\n${exit(0)}`;
   const { events } = await trace(body, { events: ["bios"] });

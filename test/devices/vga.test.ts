@@ -155,6 +155,39 @@ test("the change counter ignores writes that change nothing", () => {
   expect(vga.changes).toBeGreaterThan(before);
 });
 
+test("a block is written as its bytes would be, whatever the registers", () => {
+  const bytes = Uint8Array.from({ length: 24 }, (_, index) => 37 * index + 1);
+  const changes = [{}, { 0: 5, 1: 3 }, { 3: 0x1b }, { 5: 1 }, { 5: 2 }, { 5: 3, 0: 9 }, { 8: 0x3c }, { 6: 0x03 }];
+  for (const memoryMode of [0x02, 0x06, 0x0e]) {
+    for (const graphics of changes as Record<number, number>[]) {
+      const [whole, single] = [setUp(), setUp()].map(({ vga, set, usePlanes }) => {
+        usePlanes(0x0b);
+        vga.state.latches = 0x12345678;
+        set(SEQUENCER, { 4: memoryMode });
+        set(GRAPHICS, graphics);
+        return vga;
+      });
+      for (const address of [0xa0003, 0xafff0]) {
+        whole.access.writeBlock(address, bytes);
+        for (const [index, byte] of bytes.entries()) single.writeMemory(address + index, 1, byte);
+      }
+      const [got, wanted] = [whole, single].map(({ state }) => Buffer.from(state.planes.buffer));
+      expect([got.equals(wanted), wanted.subarray(0, 128).some(Boolean)]).toEqual([true, true]);
+    }
+  }
+});
+
+test("a passive write reaches the registers, unless it could open or close the linear window", () => {
+  const { vga, set, get } = setUp();
+  const taken = [vga.writePassively(GRAPHICS, 2, 0x8108), vga.writePassively(SEQUENCER, 2, 0x0502)];
+  expect([taken, get(GRAPHICS, 8), get(SEQUENCER, 2)]).toEqual([[true, true], 0x81, 5]);
+  expect([vga.writePassively(SEQUENCER, 2, 0x0e04), get(SEQUENCER, 4)]).toEqual([false, 0x02]);
+  expect([vga.writePassively(SEQUENCER + 1, 1, 0x0e), get(SEQUENCER, 4)]).toEqual([false, 0x02]);
+  set(SEQUENCER, { 4: 0x0e });
+  expect([vga.writePassively(GRAPHICS, 2, 0xff08), get(GRAPHICS, 8)]).toEqual([false, 0x81]);
+  expect([vga.writePassively(0x3c8, 1, 7), vga.state.dacWriteAt]).toEqual([true, 21]);
+});
+
 test("code page 437 has a glyph for each byte", () => {
   expect(CP437).toHaveLength(256);
   expect([0x01, 0x1f, 0x41, 0x7f, 0x80, 0xc9, 0xdb, 0xfe].map((byte) => CP437[byte]).join("")).toBe("☺▼A⌂Ç╔█■");

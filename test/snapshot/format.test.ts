@@ -175,8 +175,11 @@ test("state that snapshots miss is noticed, in a chip's state, beside it, or in 
   const known = `AtaChannel.index AtaDrive.serialNumber AtaDrive.unit FirmwareConfig.items FloppyController.commands
     FloppyDrive.type IsaBridge.outputs OrGate.inputCount PacketDevice.serialNumber PacketDevice.unit PciBus.functions
     PciFunction.decoders PciFunction.initial PciFunction.writable Pic.isMaster PicPair.listeners PlaneAccess.addressMask
-    PlaneAccess.bank PlaneAccess.enabled PlaneAccess.highBit PlaneAccess.isPacked PlaneAccess.isText PlaneAccess.size
-    PlaneAccess.start Vga.changeCount Vga.memory`.split(/\s+/);
+    PlaneAccess.bank PlaneAccess.highBit PlaneAccess.isPacked PlaneAccess.isText PlaneAccess.size
+    PlaneAccess.start PlaneAccess.bytes PlaneAccess.isPassive PlaneAccess.textChanges PlaneAccess.isChain4
+    PlaneAccess.firstPlanes PlaneAccess.planeBits PlaneAccess.mapMask PlaneAccess.writeMode PlaneAccess.rotation
+    PlaneAccess.operation PlaneAccess.setReset PlaneAccess.fromSetReset PlaneAccess.comparesColours
+    PlaneAccess.readPlane PlaneAccess.readPlaneBits Vga.changeCount`.split(/\s+/);
   expect([...fields].filter((field) => !known.includes(field))).toEqual([]);
 
   const isRegister = (value: unknown): boolean =>

@@ -1,5 +1,9 @@
-/** The processor's path to the four planes, through the sequencer and graphics controller, one byte at a time. */
+/**
+ * The processor's path to the four planes, through the sequencer and graphics controller. Guests come here for each
+ * pixel, so the registers are decoded when they change, and an access makes few calls.
+ */
 
+import { BANK_SIZE } from "./dispi.ts";
 import {
   Dispi,
   Graphics,
@@ -30,9 +34,14 @@ const SPREAD = Int32Array.from({ length: 16 }, (_, bits) => Math.imul(Math.imul(
 const IN_EVERY_PLANE = 0x01010101;
 
 export class PlaneAccess {
+  /** An access looks at no clock, and may be repeated. */
+  readonly isPassive = true;
+  /** Grows whenever a write changes memory in a text mode. */
+  textChanges = 0;
+  isChain4 = false;
   /** Whether the window shows one bank of whole pixels instead, past the graphics controller. */
-  isPacked = false;
-  isText = false;
+  private isPacked = false;
+  private isText = false;
   private start = 0;
   private size = 0;
   /** Chained modes spend the low bits of an address on choosing the plane. */
@@ -40,21 +49,40 @@ export class PlaneAccess {
   /** 1 if address bit 16 takes the place of bit 0. */
   private highBit = 0;
   private bank = 0;
-  /** The planes that a write reaches, by the low two bits of its address. */
-  private readonly enabled = new Int32Array(4);
+  /** The planes that an address can reach are `firstPlanes`, moved up by its bits in `planeBits`. */
+  private firstPlanes = 0;
+  private planeBits = 0;
 
-  constructor(private readonly state: VgaState) {
+  // What `decodeData` makes of the registers. A set of planes has FFh in the byte of each.
+  private mapMask = 0;
+  private writeMode = 0;
+  private rotation = 0;
+  private operation = Operation.Replace;
+  private setReset = 0;
+  private fromSetReset = 0;
+  private comparesColours = false;
+  /** A read gives `readPlane`, plus the bits of its address that are in `readPlaneBits`. */
+  private readPlane = 0;
+  private readPlaneBits = 0;
+
+  /** @param bytes The memory of `state.planes`. */
+  constructor(
+    private readonly state: VgaState,
+    private readonly bytes: Uint8Array,
+  ) {
     this.decode();
   }
 
-  /** Call when the window, the bank or a register of the sequencer has changed. */
+  /** Call when the window, the bank or the memory mode has changed. */
   decode(): void {
     const { state } = this;
     const miscellaneous = state.graphics[Graphics.Miscellaneous];
     const memoryMode = state.sequencer[Sequencer.MemoryMode];
     const chain4 = (memoryMode & MemoryMode.Chain4) !== 0;
+    const oddEven = (memoryMode & MemoryMode.Sequential) === 0;
     const banked = isDispiOn(state);
     const map = (miscellaneous >> 2) & 3;
+    this.isChain4 = chain4;
     this.isPacked = banked && state.dispi[Dispi.Depth] >= 8;
     this.isText = !isGraphicsMode(state);
     this.start = MAP_STARTS[map];
@@ -62,70 +90,124 @@ export class PlaneAccess {
     this.bank = banked ? (state.dispi[Dispi.Bank] * PLANE_SIZE) % state.planes.length : 0;
     this.highBit = Number(!banked && !chain4 && (miscellaneous & GraphicsMisc.ChainOddEven) !== 0);
     this.addressMask = PLANE_SIZE - (!banked && chain4 ? 4 : 1 + this.highBit);
-    const oddEven = (memoryMode & MemoryMode.Sequential) === 0;
-    for (let low = 0; low < 4; low++) {
-      const chosen = chain4 ? 0xff << (8 * low) : oddEven ? EVEN_PLANES << (8 * (low & 1)) : -1;
-      this.enabled[low] = SPREAD[state.sequencer[Sequencer.MapMask]] & chosen;
-    }
+    this.firstPlanes = chain4 ? 0xff : oddEven ? EVEN_PLANES : -1;
+    this.planeBits = chain4 ? 3 : Number(oddEven);
+    this.decodeData();
+  }
+
+  /** Call when the map mask or a register of the graphics controller has changed. The bit mask needs no call. */
+  decodeData(): void {
+    const { graphics, sequencer } = this.state;
+    const mode = graphics[Graphics.Mode];
+    this.mapMask = SPREAD[sequencer[Sequencer.MapMask] & 15];
+    this.writeMode = mode & GraphicsMode.WriteMode;
+    this.rotation = graphics[Graphics.DataRotate] & 7;
+    this.operation = graphics[Graphics.DataRotate] >> 3;
+    this.setReset = SPREAD[graphics[Graphics.SetReset] & 15];
+    this.fromSetReset = SPREAD[graphics[Graphics.EnableSetReset] & 15];
+    this.comparesColours = (mode & GraphicsMode.ReadCompare) !== 0;
+    this.readPlaneBits = this.isChain4 ? 3 : mode & GraphicsMode.OddEven ? 1 : 0;
+    this.readPlane = graphics[Graphics.ReadMapSelect] & ~this.readPlaneBits;
   }
 
   /** Whether the 64 KiB at A0000h act as plain memory, as in mode 13h. */
   get isLinear(): boolean {
     if (this.addressMask !== PLANE_SIZE - 4) return false;
-    const { graphics, sequencer } = this.state;
     const chained = !this.isText && this.start === MAP_STARTS[0] && this.size === PLANE_SIZE;
-    const modes = graphics[Graphics.Mode] & (GraphicsMode.WriteMode | GraphicsMode.ReadCompare);
-    const altered = modes | graphics[Graphics.EnableSetReset] | graphics[Graphics.DataRotate];
-    return chained && altered === 0 && graphics[Graphics.BitMask] === 0xff && sequencer[Sequencer.MapMask] === 15;
+    return chained && this.writesPlainly && !this.comparesColours && this.mapMask === -1;
   }
 
-  read(address: number): number {
+  /** Reads 1, 2 or 4 bytes at a physical address; the result is unsigned. */
+  read(address: number, size: number): number {
+    if (size > 1) return this.readSeveral(address, size);
+    if (this.isPacked) return this.readBanked(address);
     const offset = address - this.start;
     if (offset < 0 || offset >= this.size) return 0xff;
     const { state } = this;
-    const { graphics } = state;
     const latches = state.planes[this.bank + ((offset & this.addressMask) | ((offset >> 16) & this.highBit))];
     state.latches = latches;
-    if (graphics[Graphics.Mode] & GraphicsMode.ReadCompare) {
-      const differs = (latches ^ SPREAD[graphics[Graphics.ColourCompare]]) & SPREAD[graphics[Graphics.ColourDontCare]];
-      return ~(differs | (differs >> 8) | (differs >> 16) | (differs >> 24)) & 0xff;
-    }
-    let plane = graphics[Graphics.ReadMapSelect];
-    if (state.sequencer[Sequencer.MemoryMode] & MemoryMode.Chain4) plane = address & 3;
-    else if (graphics[Graphics.Mode] & GraphicsMode.OddEven) plane = (plane & 2) | (address & 1);
-    return (latches >> (8 * plane)) & 0xff;
+    if (this.comparesColours) return compareColours(state);
+    return (latches >> ((this.readPlane | (address & this.readPlaneBits)) << 3)) & 0xff;
   }
 
-  /** Returns whether memory changed. */
-  write(address: number, byte: number): boolean {
-    const offset = address - this.start;
-    if (offset < 0 || offset >= this.size) return false;
+  write(address: number, size: number, value: number): void {
+    if (this.isPacked) {
+      this.writeBanked(address, size, value);
+      return;
+    }
+    const { planes, graphics, latches } = this.state;
+    const { writeMode, operation } = this;
+    for (let index = 0; index < size; index++) {
+      const offset = address + index - this.start;
+      if (offset < 0 || offset >= this.size) continue;
+      let data = latches;
+      if (writeMode !== 1) {
+        const byte = (value >> (index << 3)) & 0xff;
+        const rotated = Math.imul(((byte * 0x101) >> this.rotation) & 0xff, IN_EVERY_PLANE);
+        let mask = Math.imul(graphics[Graphics.BitMask], IN_EVERY_PLANE);
+        data = writeMode === 2 ? SPREAD[byte & 15] : this.setReset;
+        if (writeMode === 0) data = (data & this.fromSetReset) | (rotated & ~this.fromSetReset);
+        else if (writeMode === 3) mask &= rotated;
+        if (operation === Operation.And) data &= latches;
+        else if (operation === Operation.Or) data |= latches;
+        else if (operation === Operation.Xor) data ^= latches;
+        data = (data & mask) | (latches & ~mask);
+      }
+      const at = this.bank + ((offset & this.addressMask) | ((offset >> 16) & this.highBit));
+      const changed = (planes[at] ^ data) & this.mapMask & (this.firstPlanes << ((offset & this.planeBits) << 3));
+      planes[at] ^= changed;
+      if (this.isText && changed !== 0) this.textChanges++;
+    }
+  }
+
+  /** The same as a `write` of each byte. Firmware clears the screen so before V8 has optimised anything. */
+  writeBlock(address: number, bytes: Uint8Array): void {
+    const { length } = bytes;
+    const first = address - this.start;
+    if (this.isPacked || !this.writesPlainly || first < 0 || first + length > this.size) {
+      for (let index = 0; index < length; index++) this.write(address + index, 1, bytes[index]);
+      return;
+    }
     const { planes } = this.state;
-    const at = this.bank + ((offset & this.addressMask) | ((offset >> 16) & this.highBit));
-    const changed = (planes[at] ^ dataToWrite(this.state, byte)) & this.enabled[address & 3];
-    planes[at] ^= changed;
-    return changed !== 0;
+    const { bank, addressMask, highBit, mapMask, firstPlanes, planeBits } = this;
+    let changes = 0;
+    for (let index = 0, offset = first; index < length; index++, offset++) {
+      const at = bank + ((offset & addressMask) | ((offset >> 16) & highBit));
+      const pair = bytes[index] * 0x101;
+      const changed = (planes[at] ^ (pair | (pair << 16))) & mapMask & (firstPlanes << ((offset & planeBits) << 3));
+      planes[at] ^= changed;
+      changes |= changed;
+    }
+    if (this.isText && changes !== 0) this.textChanges++;
+  }
+
+  /** Whether a byte reaches its planes as it is. */
+  private get writesPlainly(): boolean {
+    const altered = this.writeMode | this.fromSetReset | this.rotation | this.operation;
+    return altered === 0 && this.state.graphics[Graphics.BitMask] === 0xff;
+  }
+
+  private readSeveral(address: number, size: number): number {
+    let value = 0;
+    for (let index = 0; index < size; index++) value |= this.read(address + index, 1) << (8 * index);
+    return value >>> 0;
+  }
+
+  private readBanked(address: number): number {
+    const offset = address - MAP_STARTS[0];
+    return offset < BANK_SIZE ? this.bytes[this.state.dispi[Dispi.Bank] * BANK_SIZE + offset] : 0xff;
+  }
+
+  private writeBanked(address: number, size: number, value: number): void {
+    const bank = this.state.dispi[Dispi.Bank] * BANK_SIZE;
+    for (let index = 0, offset = address - MAP_STARTS[0]; index < size && offset < BANK_SIZE; index++, offset++) {
+      this.bytes[bank + offset] = value >> (8 * index);
+    }
   }
 }
 
-/** The four write modes. */
-function dataToWrite({ graphics, latches }: VgaState, byte: number): number {
-  const mode = graphics[Graphics.Mode] & GraphicsMode.WriteMode;
-  if (mode === 1) return latches;
-  const rotation = graphics[Graphics.DataRotate];
-  const rotated = ((byte * 0x101) >> (rotation & 7)) & 0xff;
-  let bitMask = graphics[Graphics.BitMask];
-  let data = SPREAD[mode === 2 ? byte & 15 : graphics[Graphics.SetReset]];
-  if (mode === 0) {
-    const fromSetReset = SPREAD[graphics[Graphics.EnableSetReset]];
-    data = (data & fromSetReset) | (Math.imul(rotated, IN_EVERY_PLANE) & ~fromSetReset);
-  } else if (mode === 3) {
-    bitMask &= rotated;
-  }
-  const operation: Operation = rotation >> 3;
-  if (operation === Operation.And) data &= latches;
-  else if (operation === Operation.Or) data |= latches;
-  else if (operation === Operation.Xor) data ^= latches;
-  const mask = Math.imul(bitMask, IN_EVERY_PLANE);
-  return (data & mask) | (latches & ~mask);
+/** Read mode 1. */
+function compareColours({ graphics, latches }: VgaState): number {
+  const differs = (latches ^ SPREAD[graphics[Graphics.ColourCompare]]) & SPREAD[graphics[Graphics.ColourDontCare]];
+  return ~(differs | (differs >> 8) | (differs >> 16) | (differs >> 24)) & 0xff;
 }

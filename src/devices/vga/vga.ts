@@ -7,10 +7,20 @@
 
 import type { PortBus } from "../ports.ts";
 import type { Clock } from "../timers.ts";
-import { BANK_SIZE, readDispi, writeDispi } from "./dispi.ts";
+import { readDispi, writeDispi } from "./dispi.ts";
 import { PlaneAccess } from "./memory.ts";
 import { beamStatus } from "./retrace.ts";
-import { Crtc, Dispi, dacMaximum, Graphics, Misc, PLANE_SIZE, powerOnState, type VgaState } from "./state.ts";
+import {
+  Crtc,
+  Dispi,
+  dacMaximum,
+  Graphics,
+  Misc,
+  PLANE_SIZE,
+  powerOnState,
+  Sequencer,
+  type VgaState,
+} from "./state.ts";
 import { type TextScreen, textScreen } from "./text-screen.ts";
 
 export const VGA_WINDOW = { start: 0xa0000, size: 0x20000 } as const;
@@ -36,6 +46,8 @@ enum Port {
 const FIRST_PORT = 0x3b0;
 const PORT_COUNT = 0x30;
 const NO_PORT = 0;
+/** Those of the sequencer, the DAC and the graphics controller. */
+export const DRAWING_PORTS = { first: Port.SequencerIndex, count: 12 } as const;
 /** The index, then the data at two addresses: one for the x86, and one that is aligned. */
 const DISPI_PORTS = { first: 0x1ce, count: 3 } as const;
 
@@ -64,7 +76,8 @@ const wordsOf = ({ buffer, byteOffset, length }: Uint8Array) => new Int32Array(b
 
 export class Vga {
   readonly state: VgaState;
-  private readonly access: PlaneAccess;
+  /** The window on memory. */
+  readonly access: PlaneAccess;
   private changeCount = 0;
 
   /**
@@ -73,12 +86,12 @@ export class Vga {
    */
   constructor(
     private readonly clock: Clock,
-    private readonly memory: Uint8Array,
+    memory: Uint8Array,
     private readonly onSlowWrite: () => void = () => {},
     private readonly window?: LinearWindow,
   ) {
     this.state = powerOnState(wordsOf(memory), wordsOf(window?.bytes ?? new Uint8Array(0)));
-    this.access = new PlaneAccess(this.state);
+    this.access = new PlaneAccess(this.state, memory);
   }
 
   connect(bus: PortBus): void {
@@ -121,7 +134,7 @@ export class Vga {
 
   /** Grows whenever `screen()` may have changed, unless by a write to the frame buffer. */
   get changes(): number {
-    return this.changeCount;
+    return this.changeCount + this.access.textChanges;
   }
 
   screen(): TextScreen {
@@ -130,32 +143,31 @@ export class Vga {
 
   /** Reads 1, 2 or 4 bytes at a physical address; the result is unsigned. */
   readMemory(address: number, size: number): number {
-    const { isPacked } = this.access;
-    let value = 0;
-    for (let index = 0; index < size; index++) {
-      const byte = isPacked ? this.readBanked(address + index) : this.access.read(address + index);
-      value |= byte << (8 * index);
-    }
-    return value >>> 0;
+    return this.access.read(address, size);
   }
 
   writeMemory(address: number, size: number, value: number): void {
-    const { isPacked, isText } = this.access;
-    for (let index = 0; index < size; index++) {
-      const byte = (value >>> (8 * index)) & 0xff;
-      if (isPacked) this.writeBanked(address + index, byte);
-      else if (this.access.write(address + index, byte) && isText) this.changeCount++;
+    this.access.write(address, size, value);
+  }
+
+  /**
+   * Writes to one of the `DRAWING_PORTS`, unless that could open or close the linear window, which the board must hear
+   * of. Then it changes nothing, and gives false.
+   */
+  writePassively(port: number, size: number, value: number): boolean {
+    const { state } = this;
+    if (size > 2) return false;
+    if (this.access.isChain4 && (port < Port.PelMask || port > Port.DacData)) return false;
+    if (port === Port.GraphicsIndex && size === 2) {
+      state.graphicsIndex = value & 0x0f;
+      this.writeGraphics(value >> 8);
+      return true;
     }
-  }
-
-  private readBanked(address: number): number {
-    const offset = address - VGA_WINDOW.start;
-    return offset < BANK_SIZE ? this.memory[this.state.dispi[Dispi.Bank] * BANK_SIZE + offset] : 0xff;
-  }
-
-  private writeBanked(address: number, byte: number): void {
-    const offset = address - VGA_WINDOW.start;
-    if (offset < BANK_SIZE) this.memory[this.state.dispi[Dispi.Bank] * BANK_SIZE + offset] = byte;
+    if (port === Port.SequencerIndex && size === 2 && (value & 0x07) === Sequencer.MemoryMode) return false;
+    if (port === Port.SequencerData && state.sequencerIndex === Sequencer.MemoryMode) return false;
+    this.writePort(port, value & 0xff);
+    if (size === 2) this.writePort(port + 1, value >> 8);
+    return true;
   }
 
   private writeDispi(value: number): void {
@@ -252,7 +264,9 @@ export class Vga {
         break;
       case Port.SequencerData:
         this.store(state.sequencer, state.sequencerIndex, value & SEQUENCER_BITS[state.sequencerIndex]);
-        this.decodeWindow();
+        if (state.sequencerIndex === Sequencer.MemoryMode) this.access.decode();
+        else this.access.decodeData();
+        this.setLinear(this.access.isLinear);
         break;
       case Port.PelMask:
         state.pelMask = value;
@@ -274,8 +288,7 @@ export class Vga {
         state.graphicsIndex = value & 0x0f;
         break;
       case Port.GraphicsData:
-        this.store(state.graphics, state.graphicsIndex, value & GRAPHICS_BITS[state.graphicsIndex]);
-        if (state.graphicsIndex === Graphics.Miscellaneous) this.access.decode();
+        this.writeGraphics(value);
         this.setLinear(this.access.isLinear);
         break;
       case Port.CrtcIndex:
@@ -288,6 +301,17 @@ export class Vga {
         state.featureControl = value;
         break;
     }
+  }
+
+  private writeGraphics(value: number): void {
+    const { graphics, graphicsIndex: index } = this.state;
+    if (index > Graphics.BitMask) return;
+    const bits = value & GRAPHICS_BITS[index];
+    if (graphics[index] === bits) return;
+    graphics[index] = bits;
+    this.changeCount++;
+    if (index === Graphics.Miscellaneous) this.access.decode();
+    else if (index !== Graphics.BitMask) this.access.decodeData();
   }
 
   /** One port takes the index and the data in turn. */

@@ -1,10 +1,13 @@
 /** Port input and output. */
 import { i32 } from "../../../wasm/value.ts";
-import { Seg } from "../../layout.ts";
+import { Mode, Seg } from "../../layout.ts";
+import type { NarrowWork } from "../../processor.ts";
+import { tryPassivePort } from "../../system/passive-ports.ts";
 import { type PortString, transferString } from "../../system/port-strings.ts";
 import { checkPortAccess } from "../../system/tss.ts";
 import { Repeat } from "../emitter.ts";
 import { define, type Meaning } from "../row.ts";
+import { lacksIoPrivilege } from "./privilege.ts";
 
 type PortSize = PortString["size"];
 
@@ -19,14 +22,16 @@ define("IN", ["E4 AL,Ib", "E5 eAX,Ib", "EC AL,DX", "ED eAX,DX"], { flow: "leave"
 
 define("OUT", ["E6 Ib,AL", "E7 Ib,eAX", "EE DX,AL", "EF DX,eAX"], { flow: "leave" }, (cpu, [port, source]) => {
   const size = (source.bits / 8) as PortSize;
-  cpu.hostNarrow(
-    (processor, number, value) => {
-      checkPortAccess(processor, number, size);
-      processor.writePort(number, size, value);
-    },
-    port.read(),
-    source.read(),
-  );
+  const number = cpu.code.pin(port.read());
+  const value = cpu.code.pin(source.read());
+  const write: NarrowWork = (processor, at, data) => {
+    checkPortAccess(processor, at, size);
+    processor.writePort(at, size, data);
+  };
+  const needsBitmap = lacksIoPrivilege(cpu).or(cpu.mode.has(Mode.Virtual8086));
+  cpu.rarely(needsBitmap, () => cpu.hostNarrow(write, number, value));
+  const [isWritten] = cpu.code.call(tryPassivePort, number, size, value);
+  cpu.rarely(isWritten.isZero(), () => cpu.hostNarrow(write, number, value));
 });
 
 function portString(input: boolean, size: PortSize): Meaning {
