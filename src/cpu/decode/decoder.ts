@@ -75,29 +75,43 @@ interface Candidate {
   readonly noRexB: boolean;
 }
 
-/** By opcode map and opcode, the most particular row first; one table for 64-bit mode and one for the others. */
-const tables: (Candidate[] | undefined)[][] = [];
+/** By opcode map and opcode. */
+let rowsByOpcode: (Row[] | undefined)[] | undefined;
+/** The same, the most particular row first; one table for 64-bit mode and one for the others. Filled as it is used. */
+const tables: (Candidate[] | undefined)[][] = [new Array(0x400).fill(undefined), new Array(0x400).fill(undefined)];
 
-function buildTable(long: boolean): (Candidate[] | undefined)[] {
-  const table: (Candidate[] | undefined)[] = new Array(0x400).fill(undefined);
-  const particularity = (row: Row): number =>
-    (row.prefix === undefined ? 0 : 0x200) + (row.registerInOpcode ? 0 : 0x100) + row.modrmMask;
-  for (const row of rows.toSorted((a, b) => particularity(b) - particularity(a))) {
-    const has = (condition: string): boolean => row.conditions.includes(condition);
-    if (has(long ? "i64" : "x64")) continue;
-    const map = row.opcode.length < 3 ? row.opcode.length - 1 : row.opcode[1] === 0x38 ? 2 : 3;
-    const first = map * 0x100 + row.opcode[row.opcode.length - 1];
-    const candidate = { row, default64: long && has("d64"), force64: long && has("f64"), noRexB: has("noB") };
-    for (let slot = first; slot < first + (row.registerInOpcode ? 8 : 1); slot++) {
-      table[slot] = [...(table[slot] ?? []), candidate];
+function fileRows(): (Row[] | undefined)[] {
+  const table: (Row[] | undefined)[] = new Array(0x400).fill(undefined);
+  for (let index = 0; index < rows.length; index++) {
+    const { opcode, registerInOpcode } = rows[index];
+    const map = opcode.length < 3 ? opcode.length - 1 : opcode[1] === 0x38 ? 2 : 3;
+    const first = map * 0x100 + opcode[opcode.length - 1];
+    for (let slot = first; slot < first + (registerInOpcode ? 8 : 1); slot++) {
+      table[slot] ??= [];
+      table[slot]?.push(rows[index]);
     }
   }
   return table;
 }
 
-function candidatesFor(opcode: number, long: boolean): Candidate[] | undefined {
-  tables[Number(long)] ??= buildTable(long);
-  return tables[Number(long)][opcode];
+const particularity = (row: Row): number =>
+  (row.prefix === undefined ? 0 : 0x200) + (row.registerInOpcode ? 0 : 0x100) + row.modrmMask;
+
+function findCandidates(opcode: number, long: boolean): Candidate[] {
+  rowsByOpcode ??= fileRows();
+  return (rowsByOpcode[opcode] ?? [])
+    .filter(({ conditions }) => !conditions.includes(long ? "i64" : "x64"))
+    .sort((a, b) => particularity(b) - particularity(a))
+    .map((row) => {
+      const has = (condition: string): boolean => row.conditions.includes(condition);
+      return { row, default64: long && has("d64"), force64: long && has("f64"), noRexB: has("noB") };
+    });
+}
+
+function candidatesFor(opcode: number, long: boolean): Candidate[] {
+  const table = tables[Number(long)];
+  table[opcode] ??= findCandidates(opcode, long);
+  return table[opcode];
 }
 
 /** What follows an opcode, and what can choose among its rows besides the other prefixes and the kind of r/m. */
@@ -110,7 +124,7 @@ export interface OpcodeShape {
 
 /** Takes the last byte of the opcode, plus 100h after 0F, 200h after 0F 38 and 300h after 0F 3A. */
 export function shapeOf(opcode: number, long: boolean): OpcodeShape {
-  const candidates = candidatesFor(opcode, long) ?? [];
+  const candidates = candidatesFor(opcode, long);
   const { hasModrm, ignoresMod } = candidates.at(0)?.row ?? UNDEFINED;
   const modrmMask = candidates.reduce((mask, { row }) => mask | row.modrmMask, 0);
   return { hasModrm, ignoresMod, modrmMask, rexMask: Rex.W | (candidates.some(({ noRexB }) => noRexB) ? Rex.B : 0) };
@@ -196,7 +210,7 @@ function read(reader: Reader, instruction: Instruction): void {
   instruction.addressSize = !addressPrefix ? codeSize : codeSize === 32 ? 16 : 32;
 
   const candidates = candidatesFor(opcode, long);
-  if (!candidates) return;
+  if (candidates.length === 0) return;
   const { hasModrm, ignoresMod } = candidates[0].row;
   const modrm = hasModrm ? reader.byte() : 0;
   instruction.modrm = modrm;

@@ -81,8 +81,10 @@ export const rows: Row[] = [];
 export function define(mnemonic: string, encodings: readonly string[], meaning: Meaning): void;
 export function define(mnemonic: string, encodings: readonly string[], options: RowOptions, meaning: Meaning): void;
 export function define(mnemonic: string, encodings: readonly string[], ...rest: [Meaning] | [RowOptions, Meaning]) {
-  const [options, meaning] = rest.length === 1 ? [{}, rest[0]] : rest;
-  for (const encoding of encodings) rows.push(makeRow(mnemonic, encoding, options, meaning));
+  const options = rest.length === 1 ? {} : rest[0];
+  const meaning = rest.length === 1 ? rest[0] : rest[1];
+  for (let index = 0; index < encodings.length; index++)
+    rows.push(makeRow(mnemonic, encodings[index], options, meaning));
 }
 
 /** Two hex digits, for building encodings. */
@@ -155,33 +157,58 @@ function parseOperand(text: string): OperandSpec {
 const SYNTAX =
   /^((?:(?:[oa](?:16|32|64)|[ixdf]64|noB) )*)(?:(NP|66|F2|F3) (?=[0-9A-F]{2}))?((?:0F (?:38 |3A )?)?[0-9A-F]{2})(\+r)?(?: ?\/([0-7])| ([C-F][0-9A-F])(\+i)?(?= |$))?(?: (\S+))?$/;
 
+type Conditions = Pick<Row, "conditions" | "operandSize" | "addressSize">;
+type Operands = Pick<Row, "operands" | "hasModrm" | "ignoresMod" | "rmOnly">;
+
+/** Every start makes all rows, and many share a part of their text. */
+function remembering<T>(parse: (text: string) => T): (text?: string) => T {
+  const known = new Map<string, T>();
+  return (text = "") => known.get(text) ?? (known.set(text, parse(text)).get(text) as T);
+}
+
+const parseOpcode = remembering((text) => text.split(" ").map((digits) => Number.parseInt(digits, 16)));
+
+const parseConditions = remembering((text): Conditions => {
+  const conditions = text ? text.trimEnd().split(" ") : [];
+  const size = (letter: string): Width | undefined => {
+    const found = conditions.find((condition) => condition[0] === letter);
+    return found ? (Number(found.slice(1)) as Width) : undefined;
+  };
+  return { conditions, operandSize: size("o"), addressSize: size("a") };
+});
+
+const parseOperands = remembering((text): Operands => {
+  const operands = text ? text.split(",").map(parseOperand) : [];
+  return {
+    operands,
+    hasModrm: operands.some(({ source }) => source === "reg" || source === "rm"),
+    ignoresMod: operands.some(({ bank }) => bank === "control" || bank === "debug"),
+    rmOnly: operands.find(({ only }) => only)?.only,
+  };
+});
+
 let rowsMade = 0;
 
 export function makeRow(mnemonic: string, encoding: string, options: RowOptions, meaning: Meaning): Row {
   const match = SYNTAX.exec(encoding);
   if (!match) throw new SyntaxError(`${mnemonic}: cannot read the encoding "${encoding}"`);
-  const [, conditionText, prefix, opcode, plusRegister, digit, modrm, plusIndex, operandText] = match;
-  const conditions = conditionText ? conditionText.trimEnd().split(" ") : [];
-  const operands = operandText ? operandText.split(",").map(parseOperand) : [];
-  const size = (letter: string): Width | undefined => {
-    const found = conditions.find((condition) => condition[0] === letter);
-    return found ? (Number(found.slice(1)) as Width) : undefined;
-  };
-  const inModrm = operands.some(({ source }) => source === "reg" || source === "rm");
+  const { 2: prefix, 4: plusRegister, 5: digit, 6: modrm, 7: plusIndex } = match;
+  const { conditions, operandSize, addressSize } = parseConditions(match[1]);
+  const { operands, hasModrm, ignoresMod, rmOnly } = parseOperands(match[8]);
   return {
     id: rowsMade++,
     mnemonic,
     encoding,
     prefix: prefix === "NP" ? NO_PREFIX : prefix ? Number.parseInt(prefix, 16) : undefined,
-    opcode: opcode.split(" ").map((text) => Number.parseInt(text, 16)),
-    registerInOpcode: Boolean(plusRegister),
-    hasModrm: inModrm || Boolean(digit ?? modrm),
+    opcode: parseOpcode(match[3]),
+    registerInOpcode: plusRegister !== undefined,
+    hasModrm: hasModrm || (digit ?? modrm) !== undefined,
     modrmMask: digit ? 0x38 : modrm ? (plusIndex ? 0xf8 : 0xff) : 0,
     modrmValue: digit ? Number(digit) << 3 : modrm ? Number.parseInt(modrm, 16) : 0,
-    ignoresMod: operands.some(({ bank }) => bank === "control" || bank === "debug"),
-    rmOnly: operands.find(({ only }) => only)?.only,
-    operandSize: size("o"),
-    addressSize: size("a"),
+    ignoresMod,
+    rmOnly,
+    operandSize,
+    addressSize,
     conditions,
     operands,
     lockable: options.lockable ?? false,
