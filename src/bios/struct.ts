@@ -5,7 +5,7 @@ export function word(value: number): number[] {
 }
 
 export function dword(value: number): number[] {
-  return [...word(value), ...word(value >>> 16)];
+  return [value & 0xff, (value >>> 8) & 0xff, (value >>> 16) & 0xff, value >>> 24];
 }
 
 export function qword(value: number): number[] {
@@ -13,7 +13,14 @@ export function qword(value: number): number[] {
 }
 
 export function ascii(text: string): number[] {
-  return Array.from(text, (character) => character.charCodeAt(0));
+  const bytes = [];
+  for (let index = 0; index < text.length; index++) bytes.push(text.charCodeAt(index));
+  return bytes;
+}
+
+/** Much quicker than spreading, in code that runs once. */
+export function joined(...parts: (number | readonly number[])[]): number[] {
+  return ([] as number[]).concat(...parts);
 }
 
 export function zeros(count: number): number[] {

@@ -1,5 +1,5 @@
 /** Guest memory as TypeScript reaches it: through segments and paging, throwing the `Fault` that the guest earns. */
-import { Access, bounce, PAGE_BYTES, PagingOption, paging, Refusal, refused } from "../memory/layout.ts";
+import { Access, anyWatched, bounce, PAGE_BYTES, PagingOption, paging, Refusal, refused } from "../memory/layout.ts";
 import type { PhysicalMemory } from "../memory/physical.ts";
 import { drainBounce, translate } from "../memory/translate.ts";
 import type { WasmFunction } from "../wasm/platform.ts";
@@ -87,11 +87,19 @@ export class LinearMemory {
   writeBytes(address: bigint, bytes: Uint8Array, user = this.user): void {
     this.watch(address, bytes.length, true, user);
     this.checkWritable(address, bytes.length, user);
-    for (let done = 0; done < bytes.length; done += CHUNK_BYTES) {
-      const chunk = bytes.subarray(done, done + CHUNK_BYTES);
+    const { heap } = this.memory;
+    for (let done = 0; done < bytes.length; ) {
+      let chunk = bytes.subarray(done, done + CHUNK_BYTES);
       const host = this.host(address + BigInt(done), chunk.length, Access.Write, user);
-      this.memory.heap.u8.set(chunk, host);
-      if (host === bounce.buffer) this.drain();
+      // The start of a page that is no plain memory. A watch must be shown each chunk.
+      if (host === bounce.buffer && heap.get(bounce.offset) === 0 && !heap.get(anyWatched)) {
+        chunk = bytes.subarray(done, done + PAGE_BYTES);
+        this.memory.writePage(heap.get(bounce.firstFrame), chunk);
+      } else {
+        heap.u8.set(chunk, host);
+        if (host === bounce.buffer) this.drain();
+      }
+      done += chunk.length;
     }
   }
 

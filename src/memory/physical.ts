@@ -170,6 +170,11 @@ export class PhysicalMemory {
     this.snoop(address, bytes.length);
   }
 
+  /** The processor's write of up to a page, from its start. */
+  writePage(frame: number, bytes: Uint8Array): void {
+    this.transferInPage(frame, 0, bytes, 0, bytes.length, true);
+  }
+
   private map(mapping: Mapping): Unmap {
     this.mappings = [...this.mappings, mapping].sort((a, b) => a.layer - b.layer);
     this.repaint(mapping.start, mapping.end);

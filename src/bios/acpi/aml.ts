@@ -1,6 +1,6 @@
 /** Just enough ACPI Machine Language for the DSDT (ACPI specification, "AML Specification"). */
 
-import { ascii, dword, zeros } from "../struct.ts";
+import { ascii, dword, joined, zeros } from "../struct.ts";
 
 export type Aml = readonly number[];
 
@@ -12,7 +12,7 @@ const BYTE_ACCESS = 0x01;
 
 /** PkgLength counts itself. Two bytes reach 4,095, which is more than the ROM has room for. */
 function sized(opcode: Aml, ...parts: Aml[]): Aml {
-  const body = ([] as number[]).concat(...parts);
+  const body = joined(...parts);
   if (body.length < 63) return opcode.concat(body.length + 1, body);
   const length = body.length + 2;
   return opcode.concat(0x40 | (length & 0x0f), length >> 4, body);
@@ -22,7 +22,7 @@ function sized(opcode: Aml, ...parts: Aml[]): Aml {
 export function path(...segments: string[]): Aml {
   const root = segments[0].startsWith("\\") ? [0x5c] : [];
   const prefix = segments.length > 1 ? [0x2f, segments.length] : [];
-  return [...root, ...prefix, ...ascii(segments.map((text) => text.replace("\\", "").padEnd(4, "_")).join(""))];
+  return joined(root, prefix, ascii(segments.map((text) => text.replace("\\", "").padEnd(4, "_")).join("")));
 }
 
 export function integer(value: number): Aml {
@@ -44,7 +44,7 @@ export function packageOf(elements: Aml[]): Aml {
 }
 
 export function name(text: string, value: Aml): Aml {
-  return [0x08, ...path(text), ...value];
+  return joined(0x08, path(text), value);
 }
 
 export function scope(text: string, terms: Aml[]): Aml {
@@ -82,22 +82,22 @@ export function when(predicate: Aml, terms: Aml[]): Aml {
 
 /** Return */
 export function give(value: Aml): Aml {
-  return [0xa4, ...value];
+  return joined(0xa4, value);
 }
 
 export function store(value: Aml, destination: Aml): Aml {
-  return [0x70, ...value, ...destination];
+  return joined(0x70, value, destination);
 }
 
 export function and(first: Aml, second: Aml): Aml {
-  return [0x7b, ...first, ...second, NO_TARGET];
+  return joined(0x7b, first, second, NO_TARGET);
 }
 
 export function or(first: Aml, second: Aml): Aml {
-  return [0x7d, ...first, ...second, NO_TARGET];
+  return joined(0x7d, first, second, NO_TARGET);
 }
 
 /** LNot */
 export function not(value: Aml): Aml {
-  return [0x92, ...value];
+  return joined(0x92, value);
 }

@@ -5,6 +5,7 @@ import { PARALLEL_PORT, SERIAL_PORTS, SLEEP_TYPE_S5 } from "../chips.ts";
 import { ISA_BRIDGE } from "../pci/config.ts";
 import { FIRST_LINK, LINK_IRQS, linkOf, PCI_IRQS, PINS, ROUTED_DEVICES } from "../pci/routing.ts";
 import { PciWindow } from "../pci/setup.ts";
+import { joined } from "../struct.ts";
 import * as aml from "./aml.ts";
 import { type Aml, device, eisaId, integer, method, name, packageOf, path } from "./aml.ts";
 import { busNumbers, dma, io, ioWindow, irq, memoryWindow, resourceTemplate, sharedInterrupt } from "./resources.ts";
@@ -101,9 +102,9 @@ function pciBus(board: Board): Aml {
 }
 
 export function dsdtBody(board: Board): Aml {
-  return [
-    ...aml.scope("_PR", [aml.processor("CPU0", 0)]),
-    ...aml.scope("_SB", [pciBus(board), ...LINK_NAMES.map((_, index) => link(index))]),
-    ...name("_S5", packageOf([SLEEP_TYPE_S5, SLEEP_TYPE_S5, 0, 0].map(integer))),
-  ];
+  return joined(
+    aml.scope("_PR", [aml.processor("CPU0", 0)]),
+    aml.scope("_SB", [pciBus(board), ...LINK_NAMES.map((_, index) => link(index))]),
+    name("_S5", packageOf([SLEEP_TYPE_S5, SLEEP_TYPE_S5, 0, 0].map(integer))),
+  );
 }

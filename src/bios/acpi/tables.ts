@@ -5,7 +5,7 @@ import type { Board } from "../board.ts";
 import { PmPort, Rtc } from "../chips.ts";
 import { Ebda } from "../layout.ts";
 import { PCI_IRQS } from "../pci/routing.ts";
-import { ascii, checksum, dword, word, zeros } from "../struct.ts";
+import { ascii, checksum, dword, joined, word, zeros } from "../struct.ts";
 import { dsdtBody } from "./dsdt.ts";
 import { madtBody } from "./multiprocessor.ts";
 
@@ -16,8 +16,8 @@ const SCI_IRQ = 9;
 const FadtFlag = { Wbinvd: 0x01, C1: 0x04, NoPowerButton: 0x10, NoSleepButton: 0x20, NoRtcWake: 0x40 } as const;
 
 function table(signature: string, body: readonly number[]): number[] {
-  const header = [...ascii(signature), ...dword(36 + body.length), 1, 0, ...OEM_ID];
-  const bytes = [...header, ...ascii("TASKGATE"), ...dword(1), ...ascii("TSKG"), ...dword(1), ...body];
+  const header = joined(ascii(signature), dword(36 + body.length), 1, 0, OEM_ID);
+  const bytes = joined(header, ascii("TASKGATE"), dword(1), ascii("TSKG"), dword(1), body);
   bytes[9] = checksum(bytes);
   return bytes;
 }
@@ -48,10 +48,10 @@ export function facs(): number[] {
 
 /** The RSDP, followed by the read-only tables, for a physical address on a 16-byte boundary. */
 export function acpiTables(address: number, board: Board): number[] {
-  const bytes = zeros(32);
+  let bytes = zeros(32);
   const append = (contents: number[]): number => {
     const at = address + bytes.length;
-    bytes.push(...contents, ...zeros(-contents.length & 15));
+    bytes = joined(bytes, contents, zeros(-contents.length & 15));
     return at;
   };
   const listed = [append(fadt(append(table("DSDT", dsdtBody(board)))))];
@@ -59,5 +59,5 @@ export function acpiTables(address: number, board: Board): number[] {
   const rsdtAddress = append(table("RSDT", listed.flatMap(dword)));
   const rsdp = [...ascii("RSD PTR "), 0, ...OEM_ID, 0, ...dword(rsdtAddress)];
   rsdp[8] = checksum(rsdp);
-  return [...rsdp, ...bytes.slice(rsdp.length)];
+  return joined(rsdp, bytes.slice(rsdp.length));
 }

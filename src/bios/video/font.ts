@@ -35,10 +35,11 @@ const FONT_ACCESS = [
 export function romGlyphs(height: number): Uint8Array {
   const font = ROM_FONTS[height];
   if (font.glyphs === undefined) {
-    const digits = font.text.replace(/\s/g, "");
+    const digits = font.text.replace(/\s+/g, "");
     font.glyphs = new Uint8Array(GLYPHS * height);
-    for (let at = 0; at < font.glyphs.length; at++)
-      font.glyphs[at] = Number.parseInt(digits.slice(2 * at, 2 * at + 2), 16);
+    const view = new DataView(font.glyphs.buffer);
+    for (let at = 0; at < font.glyphs.length; at += 4)
+      view.setUint32(at, Number.parseInt(digits.slice(2 * at, 2 * at + 8), 16));
   }
   return font.glyphs;
 }
