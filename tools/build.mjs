@@ -52,10 +52,11 @@ const assembledRom = {
       const runs = Buffer.from(bytes)
         .toString("latin1")
         .matchAll(/[^\0](?:\0{0,63}[^\0])*/g);
-      const parts = Array.from(runs, ({ 0: run, index }) => [index, [...bytes.subarray(index, index + run.length)]]);
+      const parts = Array.from(runs, ({ 0: run, index }) => [index, btoa(run)]);
       const contents = `export function commonRom() {
         const bytes = new Uint8Array(${bytes.length});
-        for (const [offset, part] of JSON.parse("${JSON.stringify(parts)}")) bytes.set(part, offset);
+        const decode = (text) => globalThis.Buffer?.from(text, "base64") ?? Array.from(atob(text), (c) => c.charCodeAt(0));
+        for (const [offset, part] of ${JSON.stringify(parts)}) bytes.set(decode(part), offset);
         return { bytes, vectors: new Uint16Array([${vectors}]), ...${JSON.stringify(rest)} };
       }`;
       return { contents };
@@ -125,6 +126,10 @@ async function bundleCommand(outdir, define) {
     ...forNode,
     entryPoints: ["src/node/cli.ts"],
     write: false,
+    // Every start reads all of the source. Names stay, for stack traces and profiles.
+    minifyWhitespace: true,
+    minifySyntax: true,
+    lineLimit: 200,
     // The first use of `performance` takes Node 5 ms.
     define: { ...define, "import.meta.url": "moduleUrl", "performance.now": "uptimeMilliseconds" },
     banner: { js: "const uptimeMilliseconds = () => 1000 * process.uptime();" },
@@ -132,7 +137,7 @@ async function bundleCommand(outdir, define) {
   });
   const body = outputFiles[0].text
     .replace(/^#!.*/, "")
-    .replace(/\bimport\("/g, 'importModule("')
+    .replace(/\bimport\(\s*"/g, 'importModule("')
     .replace(/[^\0-\x7f]/g, (letter) => `\\u${letter.charCodeAt(0).toString(16).padStart(4, "0")}`);
   const digest = digestOf(body);
   const notice = `/* This file includes Commander.js:\n\n${readFileSync(join(commander, "LICENSE"), "utf8")}*/\n`;

@@ -167,10 +167,13 @@ export function parseCommandLine(args: readonly string[]): Request | number {
     .version(manifest.version)
     .addHelpText("after", MAIN_HELP)
     .enablePositionalOptions();
-  addMachineOptions(program.command("run"), "host")
-    .description("boot in this terminal; with no image, the built-in guest")
-    .addHelpText("after", RUN_HELP)
-    .action(take("run"));
+  // Each option takes time to declare, and once a command is named, nothing looks at those of another.
+  if (args[0] !== "test") {
+    addMachineOptions(program.command("run"), "host")
+      .description("boot in this terminal; with no image, the built-in guest")
+      .addHelpText("after", RUN_HELP)
+      .action(take("run"));
+  }
   addTestOptions(addMachineOptions(program.command("test"), "virtual"), steps)
     .description("boot headless, follow the steps and exit with a verdict")
     .addHelpText("after", TEST_HELP)

@@ -15,7 +15,7 @@ import { Machine } from "./machine.ts";
 import { screenshotFor } from "./screenshot.ts";
 import { linkFile, linkTcp, type Unlink } from "./serial-links.ts";
 import { linkPty } from "./serial-pty.ts";
-import { say } from "./standard-streams.ts";
+import { onStreamError, say } from "./standard-streams.ts";
 import { writeAtomically } from "./state-files.ts";
 
 const SIGNALS = ["SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT"] as const;
@@ -48,8 +48,8 @@ export async function withMachine(request: Request, use: (pc: Machine) => Promis
     pc.close().catch(() => {});
   };
   for (const signal of SIGNALS) process.on(signal, () => interrupt(signal, `stopped by ${signal}`));
-  process.stdout.on("error", () => interrupt("SIGPIPE", "stopped, since stdout can no longer be written"));
-  process.stderr.on("error", () => {});
+  onStreamError("stdout", () => interrupt("SIGPIPE", "stopped, since stdout can no longer be written"));
+  onStreamError("stderr", () => {});
 
   try {
     for (const [index, target] of request.serial.entries()) {

@@ -1,3 +1,4 @@
+import { writeSync } from "node:fs";
 import type { Writable } from "node:stream";
 
 const MOST_HELD_MESSAGES = 1000;
@@ -6,6 +7,35 @@ let hold: ((message: string) => void) | undefined;
 const announced: string[] = [];
 /** What `announce` has said, for a display that covers it up. */
 export const announcements: readonly string[] = announced;
+
+type StreamName = "stdout" | "stderr";
+
+/** The streams that Node has yet to open, each with what is to be done then. */
+const unopened = new Map<StreamName, ((stream: Writable) => void)[]>();
+
+/** Node opens each stream when it is first named, which for a pipe or a terminal takes 5 ms. Many tests need neither. */
+export function watchStandardStreams(): void {
+  for (const name of ["stdout", "stderr"] as const) {
+    const original = Object.getOwnPropertyDescriptor(process, name);
+    if (!original?.configurable || !original.get) continue;
+    const listeners: ((stream: Writable) => void)[] = [];
+    unopened.set(name, listeners);
+    const open = (): Writable => {
+      unopened.delete(name);
+      Object.defineProperty(process, name, original);
+      for (const listener of listeners) listener(process[name]);
+      return process[name];
+    };
+    Object.defineProperty(process, name, { ...original, get: open });
+  }
+}
+
+/** Does not open the stream. */
+export function onStreamError(name: StreamName, listener: () => void): void {
+  const listeners = unopened.get(name);
+  if (listeners) listeners.push((stream) => stream.on("error", listener));
+  else process[name].on("error", listener);
+}
 
 /** Only line feeds pass of the control characters, which a file's name may hold too. */
 export function printable(text: string): string {
@@ -19,7 +49,19 @@ export function say(message: string): void {
 }
 
 function write(message: string): void {
-  process.stderr.write(`taskgate: ${printable(message)}\n`);
+  const line = Buffer.from(`taskgate: ${printable(message)}\n`);
+  // An open stream may hold output that must come first, and a Windows console does not take UTF-8 as it is.
+  const done = unopened.size === 2 && process.platform !== "win32" ? writeDirectly(line) : 0;
+  if (done < line.length) process.stderr.write(line.subarray(done));
+}
+
+/** Gives the number of bytes that stderr took. */
+function writeDirectly(bytes: Uint8Array): number {
+  try {
+    return writeSync(2, bytes);
+  } catch {
+    return 0;
+  }
 }
 
 /** Says something that the user needs for as long as the machine runs, such as a port's number. */
@@ -58,7 +100,9 @@ export function writeTo(stream: Writable, data: Uint8Array | string): Promise<vo
 
 /** Pipes are written asynchronously, so exiting at once could cut the output short. */
 export async function flushStandardStreams(): Promise<void> {
-  for (const stream of [process.stdout, process.stderr]) {
+  for (const name of ["stdout", "stderr"] as const) {
+    if (unopened.has(name)) continue;
+    const stream = process[name];
     if (stream.writable && stream.writableLength > 0) await new Promise((resolve) => stream.write("", resolve));
   }
 }

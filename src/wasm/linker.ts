@@ -133,8 +133,9 @@ export class Linker {
   }
 
   private add({ module, functions, imports }: Omit<PrebuiltModule, "notes">): void {
-    for (const [index, made] of this.start(module, imports).entries()) {
-      if (!this.linked.has(functions[index])) this.linked.set(functions[index], made);
+    const made = this.start(module, imports);
+    for (let index = 0; index < made.length; index++) {
+      if (!this.linked.has(functions[index])) this.linked.set(functions[index], made[index]);
     }
   }
 
