@@ -98,6 +98,9 @@ const forNode = {
 /** It is needed at every start, so it is part of the script. */
 const commander = join(root, "node_modules/commander");
 
+/** Node has loaded these before any script runs, so putting them off would only cost time. */
+const PRELOADED = ["node:events", "node:fs", "node:path", "node:process", "node:util"];
+
 /** A script has no `import` statements. A module is required instead, when one of its exports is first used. */
 const importsAsRequires = {
   name: "imports-as-requires",
@@ -105,7 +108,8 @@ const importsAsRequires = {
     bundler.onResolve({ filter: /^[^.]/ }, async ({ path, kind, namespace, importer }) => {
       if (kind === "entry-point") return undefined;
       if (path === "commander") return { path: join(commander, "index.js") };
-      const isLoad = namespace === "required" || kind === "dynamic-import" || path === "node:process";
+      const isLoad =
+        namespace === "required" || kind === "dynamic-import" || (kind === "require-call" && PRELOADED.includes(path));
       if (isLoad) return { path, external: true };
       // Each import copies all getters of its module, so it gets a module with only those that it may use.
       const words = new Set(readFileSync(importer, "utf8").match(/\w+/g));
@@ -114,6 +118,11 @@ const importsAsRequires = {
     });
     bundler.onLoad({ filter: /./, namespace: "required" }, ({ path, suffix }) => {
       const names = suffix.match(/\w+/g) ?? [];
+      if (PRELOADED.includes(path)) {
+        const named = names.filter((name) => name !== "default");
+        const constants = named.map((name) => `export const ${name} = /* @__PURE__ */ (() => loaded.${name})();`);
+        return { contents: `const loaded = require("${path}"); export default loaded; ${constants.join("")}` };
+      }
       const getters = names.map((name) => `get ${name}() { return (loaded ??= require("${path}")).${name}; }`);
       return { contents: `let loaded; module.exports = { ${getters} };` };
     });

@@ -76,8 +76,12 @@ export const replaced = <T>(shape: Shape<T>): Shape<T> => ({
 });
 
 /** The same shape for each of several names, which blanks separate. */
-export const each = <T>(names: string, shape: Shape<T>): Record<string, Shape<T>> =>
-  Object.fromEntries(names.split(/\s+/).map((name) => [name, shape]));
+export function each<T>(names: string, shape: Shape<T>): Record<string, Shape<T>> {
+  // V8 makes no hidden classes for an object without a prototype.
+  const fields: Record<string, Shape<T>> = Object.create(null);
+  for (const name of names.split(/\s+/)) fields[name] = shape;
+  return fields;
+}
 
 export function isRecord(data: unknown): data is Readonly<Record<string, unknown>> {
   return typeof data === "object" && data !== null && Object.getPrototypeOf(data) === Object.prototype;
@@ -85,23 +89,29 @@ export function isRecord(data: unknown): data is Readonly<Record<string, unknown
 
 export function record<F extends Record<string, Shape<unknown>>>(fields: F): Shape<{ [K in keyof F]: ValueOf<F[K]> }> {
   type Value = { [K in keyof F]: ValueOf<F[K]> };
-  const entries = Object.entries(fields).map(([key, shape]) => ({ key, shape, name: shape.storedAs ?? key }));
-  const names = new Set(entries.map(({ name }) => name));
+  // Every start makes all shapes, and few use any.
+  let listed: { key: string; shape: Shape<unknown>; name: string }[] | undefined;
+  let names: Set<string> | undefined;
+  const entries = () => {
+    listed ??= Object.entries(fields).map(([key, shape]) => ({ key, shape, name: shape.storedAs ?? key }));
+    return listed;
+  };
   return {
     save(value) {
       const missed = Object.keys(value).find((key) => !Object.hasOwn(fields, key));
       if (missed !== undefined) throw new Error(`snapshots do not know the field ${missed}`);
-      return Object.fromEntries(entries.map(({ key, shape, name }) => [name, shape.save(value[key])]));
+      return Object.fromEntries(entries().map(({ key, shape, name }) => [name, shape.save(value[key])]));
     },
     load(data, into, path) {
       if (!isRecord(data)) throw invalid(path);
-      const unknown = Object.keys(data).find((name) => !names.has(name));
+      names ??= new Set(entries().map(({ name }) => name));
+      const unknown = Object.keys(data).find((name) => !names?.has(name));
       if (unknown !== undefined) {
         const name = unknown.slice(0, 40).replace(/[^\w.:-]/g, "?");
         throw new SnapshotError(`needs a newer taskgate: this one does not know ${path}.${name}`);
       }
       const value: Record<string, unknown> = into ?? {};
-      for (const { key, shape, name } of entries) {
+      for (const { key, shape, name } of entries()) {
         if (Object.hasOwn(data, name)) value[key] = shape.load(data[name], value[key], `${path}.${name}`);
         else if (into === undefined) throw damaged(`${path}.${name} is missing`);
       }

@@ -167,7 +167,7 @@ test("a block is written as its bytes would be, whatever the registers", () => {
         set(GRAPHICS, graphics);
         return vga;
       });
-      for (const address of [0xa0003, 0xafff0]) {
+      for (const address of [0xa0003, 0xa0040, 0xafff0]) {
         whole.access.writeBlock(address, bytes);
         for (const [index, byte] of bytes.entries()) single.writeMemory(address + index, 1, byte);
       }

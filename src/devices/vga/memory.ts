@@ -171,10 +171,13 @@ export class PlaneAccess {
     const { planes } = this.state;
     const { bank, addressMask, highBit, mapMask, firstPlanes, planeBits } = this;
     let changes = 0;
-    for (let index = 0, offset = first; index < length; index++, offset++) {
+    // In text modes, a character and its attribute share a word, and take one turn.
+    const step = highBit === 1 && planeBits === 1 && ((first | length) & 1) === 0 ? 2 : 1;
+    const reached = step === 2 ? -1 : firstPlanes;
+    for (let index = 0, offset = first; index < length; index += step, offset += step) {
       const at = bank + ((offset & addressMask) | ((offset >> 16) & highBit));
-      const pair = bytes[index] * 0x101;
-      const changed = (planes[at] ^ (pair | (pair << 16))) & mapMask & (firstPlanes << ((offset & planeBits) << 3));
+      const pair = bytes[index] | (bytes[index + step - 1] << 8);
+      const changed = (planes[at] ^ (pair | (pair << 16))) & mapMask & (reached << ((offset & planeBits) << 3));
       planes[at] ^= changed;
       changes |= changed;
     }

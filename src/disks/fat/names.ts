@@ -2,8 +2,9 @@
 
 const SHORT_CHARACTERS = "A-Z0-9!#$%&'()@^_`{}~-";
 const SHORT_NAME = new RegExp(`^[${SHORT_CHARACTERS}]{1,8}(\\.[${SHORT_CHARACTERS}]{1,3})?$`, "i");
-const NOT_SHORT = new RegExp(`[^${SHORT_CHARACTERS}]`, "gu");
-const NOT_LONG = /[\p{Cc}\p{Cs}"*/:<>?\\|]|[. ]$/gu;
+/** These two are functions, since V8 is slow to make an expression for Unicode, and most runs need none. */
+const notShort = () => new RegExp(`[^${SHORT_CHARACTERS}]`, "gu");
+const notLong = () => /[\p{Cc}\p{Cs}"*/:<>?\\|]|[. ]$/gu;
 /** DOS and Windows open a device for these names, whatever follows the dot. */
 const DEVICE = /^(CON|PRN|AUX|NUL|COM[1-9]|LPT[1-9])(\.|$)/i;
 const LONGEST_NAME = 255;
@@ -16,7 +17,7 @@ export function fold(name: string): string {
 /** One name that is harmless in a FAT directory and in a host's path alike: no separator, and neither `.` nor `..`. */
 function plainName(name: string): string {
   const plain = (DEVICE.test(name) ? `_${name}` : name).slice(0, LONGEST_NAME);
-  return plain.replace(NOT_LONG, "_") || "_";
+  return plain.replace(notLong(), "_") || "_";
 }
 
 function split(name: string): [stem: string, extension: string] {
@@ -63,7 +64,7 @@ export function namesForGuest(hostNames: readonly string[]): { long: string; sho
         .normalize("NFD")
         .replace(/[\p{M} .]/gu, "")
         .toUpperCase()
-        .replace(NOT_SHORT, "_"),
+        .replace(notShort(), "_"),
     );
     const extension = suffix && `.${suffix.slice(0, 3)}`;
     const numbered = (tail: number) => `${stem.slice(0, 7 - String(tail).length)}~${tail}${extension}`;
