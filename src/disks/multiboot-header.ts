@@ -36,8 +36,12 @@ export function findMultibootHeader(image: Uint8Array): MultibootHeader | undefi
 function scan(image: Uint8Array, { magic, summed }: Version, end: number, step: number, needsSum: boolean) {
   const words = view(image);
   const last = Math.min(end, image.length) - 4 * (needsSum ? summed : 1);
-  for (let at = 0; at <= last; at += step) {
-    if (words.getUint32(at, true) === magic && (!needsSum || sum(words, at, summed) === 0)) return at;
+  // The third byte of either magic number is rare in code.
+  const thirds = image.subarray(2, Math.max(last + 3, 2));
+  const third = (magic >>> 16) & 0xff;
+  for (let at = thirds.indexOf(third); at >= 0; at = thirds.indexOf(third, at + 1)) {
+    if (at % step === 0 && words.getUint32(at, true) === magic && (!needsSum || sum(words, at, summed) === 0))
+      return at;
   }
   return undefined;
 }
