@@ -45,7 +45,7 @@ export interface CpuOptions {
 /** The time-stamp counter runs at 2 GHz. */
 const TICKS_PER_NANOSECOND = 2;
 /** V8 swaps in optimised code only at a call, so generated code returns at least this often. */
-const LONGEST_BUDGET = 1 << 20;
+const LONGEST_BUDGET = 1 << 21;
 
 /** The processor: runs instructions, and takes interrupts and exceptions between them. */
 export class Cpu implements Processor {

@@ -1,7 +1,7 @@
 /** Finds the first instruction after which two runs of one guest differ. */
 
 import type { MachineBase } from "./machine.ts";
-import { QUANTUM } from "./scheduler.ts";
+import { QUANTUM } from "./pace.ts";
 import { ExitCode, type Outcome } from "./steps.ts";
 import { VerdictError } from "./verdict.ts";
 

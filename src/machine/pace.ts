@@ -22,7 +22,11 @@ export function loggedClock(cpu: Cpu, journal: Journal): GuestClock {
   };
 }
 
+export const QUANTUM = 1 << 18;
+
 export interface Pace {
+  /** No slice crosses a multiple of this many instructions, so pausing at one changes nothing. */
+  readonly quantum: number;
   /** Nanoseconds of guest time per instruction, as last set. */
   readonly rate: number;
   /** The most guest time, in nanoseconds, that may pass before the next call of `adjust`. */
@@ -43,6 +47,7 @@ export interface Pace {
 const NS_PER_MS = 1e6;
 
 export class VirtualPace implements Pace {
+  readonly quantum = QUANTUM;
   readonly rate = 5;
   readonly longestSlice = Infinity;
 
@@ -86,6 +91,8 @@ const SPEED_MEMORY = 0.75;
  * the PIT, and reject the result if time moves in steps.
  */
 export class HostPace implements Pace {
+  /** A slice costs as much as 20,000 compiled instructions. */
+  readonly quantum = 8 * QUANTUM;
   readonly longestSlice = NS_PER_MS;
   rate = 10;
 

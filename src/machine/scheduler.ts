@@ -10,9 +10,6 @@ import type { Pace } from "./pace.ts";
 import type { Entry } from "./time/changes.ts";
 import type { Journal } from "./time/journal.ts";
 
-/** No slice crosses a multiple of this many instructions, so pausing at one changes nothing. */
-export const QUANTUM = 1 << 18;
-
 /** Instructions between idle probes: at first, and after the guest has long been busy. */
 const SHORTEST_PROBE_GAP = 1 << 10;
 const LONGEST_PROBE_GAP = 1 << 27;
@@ -28,8 +25,6 @@ const MOST_UNSEEN_BYTES = 24_000;
 
 /** After "look", the machine's output is worth examining. After "idle", nothing happens until a timer or input. */
 export type SliceEnd = "busy" | "look" | "idle";
-
-const quantumEndAfter = (count: number): number => count - (count % QUANTUM) + QUANTUM;
 
 export class Scheduler {
   readonly state = {
@@ -70,7 +65,7 @@ export class Scheduler {
     if (!state.isOpen) this.open(hostNow, entry?.at);
 
     const from = cpu.instructions;
-    const end = Math.min(state.end, quantumEndAfter(from));
+    const end = Math.min(state.end, this.quantumEndAfter(from));
     const budget = Math.min(end, stopAt) - from;
     board.sliceEnd = cpu.timeAt(end);
     let answer: boolean | undefined;
@@ -89,7 +84,7 @@ export class Scheduler {
 
     if (idle && entry !== undefined) journal.diverge(`the guest has halted, but ran on to instruction ${entry.at}`);
     if (idle) return this.looked("idle");
-    if (count < quantumEndAfter(state.start) && !screenWatch.hasBurst && state.stretches === 0) return "busy";
+    if (count < this.quantumEndAfter(state.start) && !screenWatch.hasBurst && state.stretches === 0) return "busy";
     return this.screenIsInFlux(state.writesBefore) ? "busy" : this.looked("look");
   }
 
@@ -130,7 +125,11 @@ export class Scheduler {
     const start = cpu.instructions;
     const rate = cpu.time.perInstruction;
     const deadline = timers.nextDeadline();
-    let end = Math.min(start + Math.ceil((deadline - cpu.now()) / rate), quantumEndAfter(start), nextEntry ?? Infinity);
+    let end = Math.min(
+      start + Math.ceil((deadline - cpu.now()) / rate),
+      this.quantumEndAfter(start),
+      nextEntry ?? Infinity,
+    );
     // Rounding must not let the instruction on which a timer fires depend on where the slice began.
     if (cpu.timeAt(end - 1) >= deadline) end--;
     state.isProbe = isLive && start >= state.nextProbe && cpu.status === "running" && state.stretches === 0;
@@ -145,6 +144,11 @@ export class Scheduler {
     state.start = start;
     state.end = Math.max(end, start + 1);
     state.writesBefore = board.screenWatch.bytesWritten;
+  }
+
+  private quantumEndAfter(count: number): number {
+    const { quantum } = this.pace;
+    return count - (count % quantum) + quantum;
   }
 
   private close(idle: boolean): void {
