@@ -38,31 +38,40 @@ export interface Setting {
 export interface Opening {
   readonly port: MessagePort;
   readonly optimising: boolean;
+  /** Counts the messages that it has sent to the port. Reading this is much quicker than asking the port. */
+  readonly sent: Int32Array;
 }
 
 /** Answers are read straight from the port, since the machine seldom returns to the event loop. */
 class ThreadQueue implements CompileQueue {
   private port: MessagePort | undefined;
   private ready = false;
+  private sent: Int32Array | undefined;
+  private received = 0;
 
   constructor(private readonly optimising: boolean) {}
 
   open(): void {
     if (!thread || this.port) return;
     const { port1, port2 } = new MessageChannel();
-    thread.postMessage({ port: port2, optimising: this.optimising } satisfies Opening, [port2]);
+    this.sent = new Int32Array(new SharedArrayBuffer(4));
+    this.received = 0;
+    thread.postMessage({ port: port2, optimising: this.optimising, sent: this.sent } satisfies Opening, [port2]);
     this.port = port1;
   }
 
   submit(words: Int32Array): boolean {
     if (!thread || !this.port) return false;
-    this.ready ||= receiveMessageOnPort(this.port) !== undefined;
+    this.ready ||= this.poll() !== undefined;
     if (this.ready) this.port.postMessage(words);
     return this.ready;
   }
 
   poll(): CompiledBatch | null | undefined {
-    return thread && this.port ? receiveMessageOnPort(this.port)?.message : null;
+    if (!thread || !this.port || !this.sent) return null;
+    if (Atomics.load(this.sent, 0) === this.received) return undefined;
+    this.received = (this.received + 1) | 0;
+    return receiveMessageOnPort(this.port)?.message ?? null;
   }
 
   close(): void {

@@ -9,15 +9,19 @@ const { ownsProcess, readsHints } = workerData as Setting;
 const draft = readsHints ? draftInBackground : compileInBackground;
 if (ownsProcess) makeWayForMainThread();
 
-parentPort?.on("message", ({ port, optimising }: Opening) => {
+parentPort?.on("message", ({ port, optimising, sent }: Opening) => {
+  const send = (message: unknown): void => {
+    port.postMessage(message);
+    Atomics.add(sent, 0, 1);
+  };
   // A machine has the optimiser work on one batch at a time, so those answers are in order too.
   port.on("message", async (words: Int32Array) => {
     try {
-      port.postMessage(optimising ? await optimiseBatch(words) : draft(words));
+      send(optimising ? await optimiseBatch(words) : draft(words));
     } catch {
       // The machine's thread compiles it again, and reports the fault there.
-      port.postMessage(null);
+      send(null);
     }
   });
-  port.postMessage("ready");
+  send("ready");
 });
