@@ -1,6 +1,6 @@
 /** The loop that finds the block at RIP and runs it, compiled or interpreted, until the budget is spent. */
 import { Access, PAGE_BYTES } from "../memory/layout.ts";
-import { hostPageOf } from "../memory/tlb.ts";
+import { hostPageOf, nameFetcher } from "../memory/tlb.ts";
 import { lookUp } from "../memory/translate.ts";
 import type { Code, Label, Variable } from "../wasm/code.ts";
 import { hostFunction, routine } from "../wasm/routine.ts";
@@ -128,7 +128,11 @@ class Dispatch {
     const { code, budget } = this;
     const runs = code.pin(block.runs.load(code, found).add(1));
     block.runs.store(code, runs, found);
-    code.unlikely(runs.ge(block.due.load(code, found)), () => code.call(blockIsHot, found));
+    code.unlikely(runs.ge(block.due.load(code, found)), () => {
+      // Another mapping of this page may have taken its place, which would keep regions from passing to it.
+      nameFetcher(code, this.place.fetch.entry);
+      code.call(blockIsHot, found);
+    });
     code.if(block.region.load(code, found), () => {
       makeShortcut(code, found, this.place.shortcut);
       const [result] = code.call(runRegions, budget.current);

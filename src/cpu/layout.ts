@@ -80,6 +80,13 @@ const zero = layout.field(64);
 const one = layout.field(64);
 const blockIp = layout.field(64);
 
+/** See `isa/flags.ts`. The host's instructions are shorter for addresses below 128. */
+export const lazyFlags = {
+  result: layout.field(64),
+  operand: layout.field(64),
+  kind: layout.field(32),
+};
+
 /** What the guest can observe lies from here to `ARCHITECTURAL_END`, and is the same on both engines. */
 export const ARCHITECTURAL_START = layout.area(0);
 
@@ -187,13 +194,6 @@ export const FLOAT_REGISTERS = layout.area(8 * 16);
 
 export const ARCHITECTURAL_END = layout.area(0);
 
-/** See `isa/flags.ts`. */
-export const lazyFlags = {
-  kind: layout.field(32),
-  result: layout.field(64),
-  operand: layout.field(64),
-};
-
 /** The engines' own working state. */
 export const engine = {
   /** The instruction count at which `budget` reaches 0. */
@@ -214,7 +214,7 @@ export const engine = {
   countAtBase: layout.field(64),
   ticksAtBase: layout.field(64),
   tickRate: layout.field(64),
-  /** Always 0: the register of an address that has no base or no index. */
+  /** Always 0: the register of an address that has no base or no index, and the key of block 0, which is none. */
   zero,
   /** Always 1, to be scaled. */
   one,

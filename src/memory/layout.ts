@@ -3,10 +3,9 @@ import { Layout } from "../wasm/field.ts";
 
 export const PAGE_BYTES = 0x1000;
 
-/** Host address 0 means failure, so nothing lies there. */
-const map = new Layout(0x20);
+const map = new Layout();
 
-/** Laid out by the processor. It comes first so that its addresses are short. */
+/** Laid out by the processor. It comes first so that its addresses are short, and so that 0 can mean failure. */
 export const PROCESSOR_BYTES = 0x1000;
 export const PROCESSOR = map.area(PROCESSOR_BYTES);
 
@@ -152,6 +151,13 @@ export const WRITTEN_MAP = map.area(FRAMES);
  */
 export const WRITER_MAP = map.area(FRAMES * 4);
 export const SEVERAL_WRITERS = 0xffff;
+
+/**
+ * For each host page, and each of the two fetch tables: 0, or 1 plus the linear address of a page whose entry there is
+ * open and leads to it. If several do, it names at most one.
+ */
+export const FETCHER_BYTES = 8;
+export const FETCHER_MAP = map.area(FRAMES * 2 * FETCHER_BYTES);
 
 /** For each host page: 0, or the address of its `watchRecord`. */
 export const WATCH_MAP = map.area(FRAMES * 4);

@@ -1,6 +1,7 @@
 import type { Heap } from "../wasm/field.ts";
 import type { Linker } from "../wasm/linker.ts";
 import {
+  FETCHER_BYTES,
   PAGE_BYTES,
   PagingMode,
   paging,
@@ -11,7 +12,15 @@ import {
   TLB_TABLES,
   tlbEntry,
 } from "./layout.ts";
-import { closeWriteTags, FIRST_ENTRY_CLOSED, fetchTable, flushTlb, invalidatePage, refillEntry } from "./tlb.ts";
+import {
+  closeWriteTags,
+  FIRST_ENTRY_CLOSED,
+  fetcherAt,
+  fetchTable,
+  flushTlb,
+  invalidatePage,
+  refillEntry,
+} from "./tlb.ts";
 import { CHECKED_ENTRIES, checkEntry, lookUp, translateInPlace } from "./translate.ts";
 
 /** Given an access and the TLB entry that serves it. It may refuse only one that is `IN_PLACE_ONLY`. */
@@ -100,7 +109,12 @@ export class Mmu {
   closeEntry(entry: number, writesOnly: boolean): void {
     const closed = (entry - TLB) % TLB_TABLE_BYTES === 0 ? FIRST_ENTRY_CLOSED : 0;
     this.heap.set(tlbEntry.writeTag, closed, entry);
-    if (!writesOnly) this.heap.set(tlbEntry.readTag, closed, entry);
+    if (writesOnly) return;
+    if (entry >= fetchTable(false)) {
+      const hostPage = (this.heap.get(tlbEntry.readTag, entry) + this.heap.get(tlbEntry.bias, entry)) >>> 0;
+      this.heap.u64[fetcherAt(hostPage, entry >= fetchTable(true)) / FETCHER_BYTES] = 0n;
+    }
+    this.heap.set(tlbEntry.readTag, closed, entry);
   }
 
   /** Sends the next write to every page down the slow path. */

@@ -4,6 +4,8 @@ import { routine } from "../wasm/routine.ts";
 import { type Int, i32, Type } from "../wasm/value.ts";
 import {
   Access,
+  FETCHER_BYTES,
+  FETCHER_MAP,
   type FillList,
   globalFills,
   LARGE_AREA_SLOTS,
@@ -51,6 +53,7 @@ export function tableFor(access: Int): Int {
 export interface Probe {
   /** True unless all the bytes lie in one page that is open to this access. */
   readonly missed: Int;
+  readonly entry: Int;
   /** The host address, on a hit. */
   host(): Int;
 }
@@ -63,16 +66,42 @@ export function probe(code: Code, linear: Int, bytes: Int | number, write: boole
   const offset = code.pin(linear.toI64().sub(tag));
   return {
     missed: offset.gt(typeof bytes === "number" ? PAGE_BYTES - bytes : i32(PAGE_BYTES).sub(bytes).toI64()),
+    entry: entry.add(fixed),
     host: () => code.pin(code.load(32, entry, fixed + tlbEntry.bias.at).add(linear.toI32())),
   };
 }
 
-/** Whether the page that starts at `linear` cannot be read in place at this host address. */
-export function pageDiffers(code: Code, linear: Int, table: number, host: number): Int {
-  const entry = code.pin(entryOffset(linear));
-  const found = code.loadAndAdd(entry, table + tlbEntry.bias.at, linear.toI32());
-  const tag = code.load(64, entry, table + tlbEntry.readTag.at);
-  return tag.xor(linear.toI64()).or(found.xor(host).toI64()).ne(0);
+export const fetcherAt = (hostPage: number, user: boolean): number =>
+  FETCHER_MAP + (2 * (hostPage / PAGE_BYTES) + Number(user)) * FETCHER_BYTES;
+
+/** False only if the page that starts at `linear` can be fetched in place from this host page. */
+export function pageDiffers(code: Code, linear: Int, user: boolean, hostPage: number): Int {
+  return code.load(64, fetcherAt(hostPage, user)).ne(linear.add(1).toI64());
+}
+
+/** The offset in `FETCHER_MAP` for an entry of a fetch table, and what lies there while it names that entry. */
+function fetcherOf(code: Code, entry: Int): { slot: Int; name: Int } {
+  const page = tlbEntry.readTag.load(code, entry);
+  const hostPage = tlbEntry.bias.load(code, entry).add(page.toI32());
+  const index = hostPage
+    .shr(12)
+    .shl(1)
+    .or(entry.ge(fetchTable(true)));
+  return { slot: code.pin(index.mul(FETCHER_BYTES)), name: page.add(1) };
+}
+
+/** Takes an open entry of a fetch table. */
+export function nameFetcher(code: Code, entry: Int): void {
+  const { slot, name } = fetcherOf(code, entry);
+  code.store(64, slot, name, FETCHER_MAP);
+}
+
+/** Call before the read tag or the bias of any entry changes. */
+export function forgetFetcher(code: Code, entry: Int): void {
+  code.if(entry.ge(fetchTable(false)), () => {
+    const { slot, name } = fetcherOf(code, entry);
+    code.if(code.load(64, slot, FETCHER_MAP).eq(name), () => code.store(64, slot, 0, FETCHER_MAP));
+  });
 }
 
 /** Of an entry that `lookUp` has given; 0 for a device. */
@@ -89,6 +118,7 @@ export function closedTag(entry: Int): Int {
 
 /** Empties an entry, keeping those of its flags that `keep` names. */
 export function clearEntry(code: Code, entry: Int, keep: number = LISTED): void {
+  forgetFetcher(code, entry);
   const closed = code.pin(closedTag(entry).toI64());
   tlbEntry.readTag.store(code, closed, entry);
   tlbEntry.writeTag.store(code, closed, entry);

@@ -21,7 +21,7 @@ import {
   WRITTEN_MAP,
 } from "./layout.ts";
 import { frameMapping, walkPages } from "./page-walk.ts";
-import { closedTag, entryOffset, hostPageOf, openWriteTag, tableFor } from "./tlb.ts";
+import { closedTag, entryOffset, forgetFetcher, hostPageOf, nameFetcher, openWriteTag, tableFor } from "./tlb.ts";
 
 const { I32, I64 } = Type;
 
@@ -84,8 +84,10 @@ export const lookUp = routine("lookUp", [I64, I32], [I32], (code, linear, access
   });
   const mapping = code.pin(frameMapping(code, tlbEntry.frame.load(code, entry)));
   const host = code.pin(mapping.select(mapping.and(-PAGE_BYTES), access.and(Access.Fetch).select(OPEN_BUS_PAGE, 0)));
+  forgetFetcher(code, entry);
   tlbEntry.bias.store(code, host.sub(page.toI32()), entry);
   code.if(host, () => tlbEntry.readTag.store(code, page, entry));
+  code.if(access.has(Access.Fetch), () => nameFetcher(code, entry));
   const writable = tlbEntry.page.load(code, entry).has(TlbFlag.Writable).and(mapping.and(FrameFlag.Writable));
   code.if(writable.and(access.has(Access.Fetch).isZero()), () => {
     const observed = watchRecordOf(code, host).or(loggingWrites.load(code));

@@ -57,6 +57,7 @@ export function tuneV8(): void {
     readHints();
   }
   // V8's optimiser competes with the guest for cores. By default it inlines the JIT's own recursive code into
-  // functions that take it seconds in all to compile. A tighter limit on the total would slow the devices.
+  // functions that take it seconds in all to compile.
   setFlagsFromString("--max-inlined-bytecode-size=200");
+  setFlagsFromString("--max-inlined-bytecode-size-cumulative=150");
 }

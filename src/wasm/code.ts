@@ -28,7 +28,9 @@ export type Hint = "likely" | "unlikely";
 
 export type Address = Int | number;
 
+const WIDEST_ACCESS = 16;
 const VOID = 0x40;
+const DROP = 0x1a;
 const LOCAL_GET = 0x20;
 const LOCAL_SET = 0x21;
 const LOCAL_TEE = 0x22;
@@ -80,6 +82,8 @@ export class Code {
   readonly indirectCalls: { at: number; signature: Signature }[] = [];
   /** Pairs of a branch's position and 1 if it is likely. */
   readonly hints: number[] = [];
+  /** Of the bytes that it may access at a constant address. */
+  highestAddress = 0;
   private depth = 0;
   private openPath: Path | undefined;
   private lastSetAt = -1;
@@ -125,6 +129,12 @@ export class Code {
   /** Loads 8, 16, 32 or 64 bits, zero-extended as by `Int.low`. */
   load(bits: number, address: Address, offset = 0): Int {
     return this.loadAs(bits === 64 ? Type.I64 : Type.I32, LOADS[bits], address, offset);
+  }
+
+  /** Starts to bring an address into the host's cache. V8 keeps a load that is not used, since it might trap. */
+  prefetch(address: Int, offset = 0): void {
+    this.access(LOADS[8], address, offset);
+    this.out.byte(DROP);
   }
 
   /** Gives `term` plus the 32 bits at an address, with no temporary between. */
@@ -176,11 +186,12 @@ export class Code {
 
   /** Calls an entry of the linker's table. */
   callIndirect<R extends readonly Type[]>(signature: Signature<R>, index: Int, ...args: (Value | number)[]): Values<R> {
-    this.pushArguments(signature, args);
-    this.statement(0x11, [index]);
-    this.indirectCalls.push({ at: this.out.length, signature });
-    this.out.bytes([0, 0]);
+    this.callIndirectWith(0x11, signature, index, args);
     return this.captureAll(signature.results);
+  }
+
+  tailCallIndirect(signature: Signature, index: Int, ...args: (Value | number)[]): void {
+    this.callIndirectWith(0x13, signature, index, args);
   }
 
   /** Opens a construct that `end` closes. `block`, `loop` and `if` do both. */
@@ -310,6 +321,13 @@ export class Code {
     this.calls.push({ at: this.out.blank(3), callee });
   }
 
+  private callIndirectWith(opcode: number, signature: Signature, index: Int, args: readonly (Value | number)[]): void {
+    this.pushArguments(signature, args);
+    this.statement(opcode, [index]);
+    this.indirectCalls.push({ at: this.out.length, signature });
+    this.out.bytes([0, 0]);
+  }
+
   private open(opcode: number): Label {
     this.out.pair(opcode, VOID);
     return { depth: ++this.depth };
@@ -340,6 +358,7 @@ export class Code {
     if (typeof address === "number") {
       out.byte(0x41);
       out.signed((address + offset) | 0);
+      this.highestAddress = Math.max(this.highestAddress, address + offset + WIDEST_ACCESS - 1);
     } else {
       this.push(address);
     }

@@ -13,8 +13,7 @@ enum Section {
   Code = 10,
 }
 
-/** Every memory has at least this many pages of 64 KiB, so constant addresses within them need no bounds check. */
-const MEMORY_PAGES = 16;
+const PAGE_BYTES = 0x10000;
 const MOST_MEMORY_PAGES = 0x10000;
 
 /** A compilation hint: the last tier, the first and the strategy, in two bits each. Both compile at once. */
@@ -71,9 +70,13 @@ export function encodeModule({ imports, functions, indices, tier }: ModulePlan):
       out.bytes(description);
       out.unsigned(last);
     };
+    // Constant addresses within the least memory that a module asks for need no bounds check.
+    const leastPages = Math.floor(Math.max(...functions.map((code) => code.highestAddress), 0) / PAGE_BYTES) + 1;
+    const least = new ByteWriter();
+    least.unsigned(leastPages);
     out.unsigned(imports.length + (usesTable ? 2 : 1));
-    if (IS_MEMORY_SHARED) entry("memory", [2, 3, MEMORY_PAGES], MOST_MEMORY_PAGES);
-    else entry("memory", [2, 0], MEMORY_PAGES);
+    if (IS_MEMORY_SHARED) entry("memory", [2, 3, ...least.view()], MOST_MEMORY_PAGES);
+    else entry("memory", [2, 0], leastPages);
     if (usesTable) entry("table", [1, 0x70, 0], 0);
     for (const [index, type] of importTypes.entries()) entry(String(index), [0], type);
   });

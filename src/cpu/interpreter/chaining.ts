@@ -9,6 +9,7 @@ import { engine, Mode, registers, Seg, segmentAt, segmentFields } from "../layou
 
 /** The JIT hears where each of a block's first runs led, and of ever fewer after that, down to one in as many. */
 const FULLY_SAMPLED = 16;
+const CACHE_LINE_BYTES = 64;
 
 /** Whether the JIT is to hear where this run of a block with an indirect jump or call has led. */
 export function isTargetSampled(code: Code, source: Int): Int {
@@ -21,6 +22,11 @@ export function isTargetSampled(code: Code, source: Int): Int {
 /** Makes this block the one that the interpreter runs, up to `steps`. Gives its first step. */
 export function enterBlock(code: Code, entered: Int, rip: Int, steps: Int): Int {
   const first = code.pin(entered.add(HEADER_BYTES));
+  for (const guess of block.successors) {
+    const next = guess.load(code, entered);
+    code.prefetch(next);
+    code.prefetch(next, CACHE_LINE_BYTES);
+  }
   engine.blockIp.store(code, rip);
   engine.firstStep.store(code, first);
   engine.endStep.store(code, first.add(steps.mul(STEP_BYTES)));

@@ -7,8 +7,18 @@ import { REGION_SIGNATURE } from "../cache/layout.ts";
 import { decode, type Instruction } from "../decode/decoder.ts";
 import { engine, Mode } from "../layout.ts";
 import { codeSizeOf } from "../mode.ts";
-import { type Departure, isSwitch, type Link, type Node, type Plan, type PlannedNode, type Region } from "./region.ts";
+import {
+  type Departure,
+  hostAt,
+  isSwitch,
+  type Link,
+  type Node,
+  type Plan,
+  type PlannedNode,
+  type Region,
+} from "./region.ts";
 import { type Licence, RegionCompiler } from "./region-compiler.ts";
+import { Words } from "./words.ts";
 
 /** No offset is this far from an anchor. */
 const NO_TARGET = -(2 ** 31);
@@ -36,33 +46,73 @@ export interface Packing {
   destinationOf?(departure: Departure): Destination | undefined;
 }
 
-/** Appends a region, with a copy of its instructions' bytes. */
-export function packRegion(words: number[], heap: Heap, { mode, anchor, nodes, pages }: Plan, packing: Packing): void {
-  words.push(packing.licence?.slot ?? 0, packing.licence?.serial ?? 0);
-  words.push(Number(anchor >> 32n), Number(anchor & 0xffffffffn), mode, heap.get(engine.model), pages.length);
-  for (const { offset, host } of pages) words.push(offset, host);
-  words.push(nodes.length);
-  const indices = new Map<PlannedNode, number>();
-  for (const node of nodes) indices.set(node, indices.size);
+const words = new Words();
+
+/** Each region comes with a copy of its instructions' bytes. */
+export function packRegions(heap: Heap, plans: readonly Plan[], packingOf: (index: number) => Packing): Int32Array {
+  for (let index = 0; index < plans.length; index++) packRegion(heap, plans[index], packingOf(index));
+  return words.take();
+}
+
+function packRegion(heap: Heap, plan: Plan, packing: Packing): void {
+  const { mode, anchor, nodes, pages } = plan;
+  words.add(packing.licence?.slot ?? 0);
+  words.add(packing.licence?.serial ?? 0);
+  words.add(Number(anchor >> 32n));
+  words.add(Number(anchor & 0xffffffffn));
+  words.add(mode);
+  words.add(heap.get(engine.model));
+  words.add(pages.length);
+  for (const { offset, host } of pages) {
+    words.add(offset);
+    words.add(host);
+  }
+  words.add(nodes.length);
   for (const node of nodes) {
-    const { offset, end, page, lastPage, target, successors } = node;
-    words.push(offset, end, page, lastPage, target ?? NO_TARGET, Number(node.entry), Number(packing.isCareful(node)));
-    words.push(packing.profileOf(node));
-    for (let at = offset; at < end; at++) {
-      const holder = pages[at >= pages[lastPage].offset ? lastPage : page];
-      words.push(heap.u8[holder.host + at - holder.offset]);
-    }
-    words.push(successors.length);
-    for (const next of successors) words.push(indices.get(next) as number);
-    const countAt = words.push(0) - 1;
-    for (const departure of node.departures) {
-      const to = packing.destinationOf?.(departure);
-      if (!to) continue;
-      words[countAt]++;
-      words.push(departure.offset, departure.page);
-      if ("member" in to) words.push(to.member, to.node, 0);
-      else words.push(~to.imported, to.selector, to.anchorOffset);
-    }
+    const { successors } = node;
+    words.add(node.offset);
+    words.add(node.end);
+    words.add(node.page);
+    words.add(node.lastPage);
+    words.add(node.target ?? NO_TARGET);
+    words.add(Number(node.entry));
+    words.add(Number(packing.isCareful(node)));
+    words.add(packing.profileOf(node));
+    if (!isSwitch(node)) packBytes(heap, plan, node);
+    words.add(successors.length);
+    for (let at = 0; at < successors.length; at++) words.add(successors[at].index);
+    packDepartures(node, packing);
+  }
+}
+
+/** Four to a word. */
+function packBytes({ u8, view }: Heap, plan: Plan, node: PlannedNode): void {
+  const start = hostAt(plan, node);
+  const length = node.end - node.offset;
+  if (node.lastPage === node.page && start + length + 3 < u8.length) {
+    for (let at = 0; at < length; at += 4) words.add(view.getInt32(start + at, true));
+    return;
+  }
+  const last = plan.pages[node.lastPage];
+  let word = 0;
+  for (let at = 0; at < length; at++) {
+    const inLast = node.offset + at - last.offset;
+    word |= u8[inLast >= 0 ? last.host + inLast : start + at] << (8 * (at & 3));
+    if ((at & 3) < 3 && at + 1 < length) continue;
+    words.add(word);
+    word = 0;
+  }
+}
+
+function packDepartures({ departures }: PlannedNode, packing: Packing): void {
+  const countAt = words.length;
+  words.add(0);
+  for (let at = 0; at < departures.length; at++) {
+    const to = packing.destinationOf?.(departures[at]);
+    if (!to) continue;
+    words.increment(countAt);
+    const place = "member" in to ? [to.member, to.node, 0] : [~to.imported, to.selector, to.anchorOffset];
+    for (const word of [departures[at].offset, departures[at].page, ...place]) words.add(word);
   }
 }
 
@@ -88,7 +138,7 @@ function unpackRegion(next: () => number, links: PackedLink[]): Region {
   const nodes = list((): Node => {
     const [offset, end, page, lastPage, stated] = [next(), next(), next(), next(), next()];
     const [entry, careful, profile] = [next() !== 0, next() !== 0, next() >>> 0];
-    for (let at = 0; at < end - offset; at++) bytes[at] = next();
+    for (let at = 0; at < end - offset; at += 4) bytesView.setInt32(at, next(), true);
     const instructions: Instruction[] = [];
     for (let at = 0; at < end - offset; ) {
       const instruction = decode(bytes, at, end - offset, codeSizeOf(mode), model);
@@ -123,6 +173,7 @@ function unpackRegion(next: () => number, links: PackedLink[]): Region {
 
 /** Of the node that is being unpacked. */
 const bytes = new Uint8Array(512);
+const bytesView = new DataView(bytes.buffer);
 
 function connectResumes(nodes: readonly Node[]): void {
   const nodeAt = new Map(nodes.filter((node) => !isSwitch(node)).map((node) => [node.offset, node]));

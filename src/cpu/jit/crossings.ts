@@ -1,10 +1,11 @@
+import { hasTailCalls } from "../../wasm/platform.ts";
 import type { Int } from "../../wasm/value.ts";
 import { Exit } from "../cache/layout.ts";
 import { registers } from "../layout.ts";
 import type { PageChecks } from "./page-checks.ts";
 import type { PathEmitter } from "./path-emitter.ts";
 import type { Link, Node } from "./region.ts";
-import { BUDGET_MASK, callRegions } from "./transfers.ts";
+import { BUDGET_MASK, callRegions, enterRegion } from "./transfers.ts";
 
 /** Writes a region's calls of other regions, and its direct jumps to them. */
 export class Crossings {
@@ -13,6 +14,7 @@ export class Crossings {
     private readonly mode: number,
     private readonly pages: PageChecks,
     private readonly openCalls: Int,
+    private readonly isOptimised: boolean,
   ) {}
 
   /** Control comes out behind it once the guest has returned, with `needed` instructions left in the budget. */
@@ -27,9 +29,13 @@ export class Crossings {
       cpu.budget.set(left.toI64());
       code.sideExit(left.gt(BUDGET_MASK), () => code.return(cpu.budget.current));
     };
-    if ("callee" in to) {
+    if ("callee" in to || (this.isOptimised && hasTailCalls())) {
       const back = cpu.ipAt(resume.offset).toI64();
-      const [result] = code.call(to.callee, ...this.prepareLink(node, to), openCalls);
+      cpu.storeAll();
+      const [result] =
+        "callee" in to
+          ? code.call(to.callee, ...this.prepareLink(node, to), openCalls)
+          : code.call(enterRegion(this.mode), to.toI64(), cpu.budget.current.sub(cpu.spent), openCalls);
       cpu.budget.set(result);
       code.block((returned) => {
         const isBack = registers.rip.load(code).eq(back);

@@ -6,11 +6,11 @@ import { block } from "../cache/layout.ts";
 import type { TableSlots } from "../cache/table-slots.ts";
 import { registers } from "../layout.ts";
 import type { BackgroundCompiler } from "./background.ts";
-import { packRegion } from "./batch.ts";
+import { packRegions } from "./batch.ts";
 import { counterOf } from "./layout.ts";
 import { Optimiser } from "./optimiser.ts";
 import { Planner, type Policy, type Sources } from "./planner.ts";
-import type { PlannedNode } from "./region.ts";
+import type { Plan, PlannedNode } from "./region.ts";
 import { Targets } from "./targets.ts";
 import { type Batch, type Unit, Units } from "./units.ts";
 
@@ -183,13 +183,12 @@ export class Jit {
     this.asked = 0;
     this.filling = [];
     if (units.length === 0) return;
-    const words: number[] = [];
     const packing = {
       isCareful: (node: PlannedNode): boolean => this.units.careful.has(node.block),
       profileOf: (node: PlannedNode): number => counterOf(node.block),
     };
-    for (const { plan } of units) if (plan) packRegion(words, this.heap, plan, packing);
-    this.submit({ units, words: new Int32Array(words), imported: new Map() });
+    const plans = units.map(({ plan }) => plan as Plan);
+    this.submit({ units, words: packRegions(this.heap, plans, () => packing), imported: new Map() });
   }
 
   private submit(batch: Batch): void {

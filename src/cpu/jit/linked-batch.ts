@@ -1,6 +1,6 @@
 import type { WasmFunction } from "../../wasm/platform.ts";
 import { block } from "../cache/layout.ts";
-import { type Destination, packRegion } from "./batch.ts";
+import { type Destination, packRegions } from "./batch.ts";
 import type { Sources } from "./planner.ts";
 import { type Departure, hostAt, type Plan, type PlannedNode } from "./region.ts";
 import type { Batch, Unit, Units } from "./units.ts";
@@ -27,16 +27,13 @@ export class LinkedBatch {
     for (const plan of plans) {
       for (const { departures } of plan.nodes) for (const departure of departures) this.destinationOf(plan, departure);
     }
-    const words: number[] = [];
-    for (const [index, plan] of plans.entries()) {
-      packRegion(words, this.sources.heap, plan, {
-        isCareful: (node: PlannedNode) => units.careful.has(node.block),
-        profileOf: (node: PlannedNode) => (units.isOptimised(node.block) ? 0 : units.slowRuns(node.block)),
-        licence: members[index],
-        destinationOf: (departure) => this.destinationOf(plan, departure),
-      });
-    }
-    return { units: members, words: new Int32Array(words), imported: this.imported };
+    const words = packRegions(this.sources.heap, plans, (index) => ({
+      isCareful: (node: PlannedNode) => units.careful.has(node.block),
+      profileOf: (node: PlannedNode) => (units.isOptimised(node.block) ? 0 : units.slowRuns(node.block)),
+      licence: members[index],
+      destinationOf: (departure) => this.destinationOf(plans[index], departure),
+    }));
+    return { units: members, words, imported: this.imported };
   }
 
   private destinationOf(plan: Plan, departure: Departure): Destination | undefined {

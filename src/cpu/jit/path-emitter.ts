@@ -1,6 +1,6 @@
 /** Writes instructions along a path through a region, keeping what it learns for those that follow. */
 import { Access, bounce } from "../../memory/layout.ts";
-import { dataTable, fetchTable, pageDiffers, probe } from "../../memory/tlb.ts";
+import { dataTable, pageDiffers, probe } from "../../memory/tlb.ts";
 import { drainBounce, translateInPlace } from "../../memory/translate.ts";
 import type { Code, Hint, Variable } from "../../wasm/code.ts";
 import type { Field } from "../../wasm/field.ts";
@@ -128,6 +128,15 @@ export class PathEmitter extends Emitter {
     return this.budget.current.toI32().lt(instructions);
   }
 
+  /**
+   * Flags are nearly always overwritten before they would have to be stored, so an optimised region leaves that to each
+   * side that needs it. A draft stores them once, which is less code.
+   */
+  beforeFork(): void {
+    this.file.store();
+    if (this.isDraft) this.flags.commit();
+  }
+
   storeAll(): void {
     this.file.store();
     this.flags.commit();
@@ -141,9 +150,8 @@ export class PathEmitter extends Emitter {
     this.code.return(this.budget.current.add(i64(word)));
   }
 
-  /** Flags are nearly always overwritten before they would have to be stored, so only the exit stores them. */
   exitIf(condition: Int, kind: Exit, offset: number, more = 0): void {
-    this.file.store();
+    this.beforeFork();
     const { file, flags } = this;
     const { dirty } = flags;
     const { fields } = file;
@@ -165,8 +173,7 @@ export class PathEmitter extends Emitter {
 
   /** Whether the page that starts at this offset is not the given host page, or not in the TLB. */
   fetchDiffers(offset: number, host: number): Int {
-    const linear = this.code.pin(this.segmented(Seg.CS, this.ipAt(offset)));
-    return pageDiffers(this.code, linear, fetchTable(this.user), host);
+    return pageDiffers(this.code, this.segmented(Seg.CS, this.ipAt(offset)), this.user, host);
   }
 
   get(field: Field): Int {

@@ -155,6 +155,7 @@ export class Planner {
       target: this.relativeTarget(end + distance, 8 * (ending >> RELATIVE_SIZE_SHIFT)),
       successors: [],
       entry: false,
+      index: this.nodes.size,
       block: source,
       flow: FLOWS[ending & ((1 << RELATIVE_SIZE_SHIFT) - 1)],
       indirect: heap.get(block.indirect, source) !== 0,
@@ -237,9 +238,15 @@ export class Planner {
     }
     return [...groups]
       .filter(({ targets }) => targets.size > MOST_WITHOUT_SWITCH)
-      .map(({ jumps, targets }) => {
+      .map(({ jumps, targets }, count) => {
         const [first] = jumps;
-        const place = { end: first.offset, page: NO_PAGE, lastPage: NO_PAGE, entry: false };
+        const place = {
+          end: first.offset,
+          page: NO_PAGE,
+          lastPage: NO_PAGE,
+          entry: false,
+          index: nodes.length + count,
+        };
         const added = { ...first, ...place, successors: [...targets], departures: NONE };
         for (const jump of jumps) Object.assign(jump, { successors: [added], departures: NONE });
         for (const target of targets) target.entry = true;

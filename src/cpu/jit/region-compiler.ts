@@ -69,7 +69,7 @@ export class RegionCompiler {
     this.loopLocals = new LoopLocals(this.code);
     this.structure = new Structure(region.nodes);
     this.pages = new PageChecks(this.cpu, region);
-    this.crossings = new Crossings(this.cpu, region.mode, this.pages, openCalls);
+    this.crossings = new Crossings(this.cpu, region.mode, this.pages, openCalls, licence !== undefined);
     this.numberRoots(this.structure.items);
     this.selectors = region.nodes.map((node) => (node.entry ? (this.numbers.get(node) as number) : 0));
     if (region.nodes.some(isSwitch)) this.switched = this.code.declare(Type.I64);
@@ -274,7 +274,7 @@ export class RegionCompiler {
     }
     if (taken.known === undefined) {
       const stays = (offset: number): boolean => node.successors.some((next) => next.offset === offset);
-      this.cpu.file.store();
+      this.cpu.beforeFork();
       if (!stays(target) && stays(node.end) && node.links.length === 0) {
         this.cpu.exitIf(taken, Exit.Jump, target);
       } else {

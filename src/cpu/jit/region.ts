@@ -44,6 +44,8 @@ export interface Link extends Departure {
 }
 
 export interface PlannedNode extends Run<PlannedNode> {
+  /** Its place among the nodes of its plan. */
+  readonly index: number;
   /** The cached block that it came from, which may run on past it. */
   readonly block: number;
   /** Of its last instruction. */

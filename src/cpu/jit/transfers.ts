@@ -116,8 +116,8 @@ const countYield = routine("countYield", [], [], (code) => {
   code.if(found, () => countRuns(code, found, YIELD_RUNS));
 });
 
-/** Runs the region at a place and gives its result, or branches to `lost` if there is none. */
-function runRegion(code: Code, place: Place, budget: Int, depth: Int | number, lost: Label): Int {
+/** Sets RIP for the region at a place, and gives its slot and its first arguments. Branches to `lost` if there is none. */
+function findRegion(code: Code, place: Place, lost: Label): [slot: Int, entry: Int, offset: Int] {
   code.brIf(place.fetch.missed, lost, "unlikely");
   const key = code.pin(place.keyOf(place.fetch.host()));
   const at = code.pin(place.shortcut);
@@ -132,8 +132,11 @@ function runRegion(code: Code, place: Place, budget: Int, depth: Int | number, l
   const field = ({ at: offset, bits }: Field): Int => code.load(bits, at, SHORTCUTS + offset);
   const offset = field(block.anchorOffset);
   registers.rip.store(code, place.wrapped(place.rip.sub(offset.toI64S())));
-  const entry = field(block.entry);
-  return code.callIndirect(REGION_SIGNATURE, field(block.region), entry, offset, budget.toI64(), depth)[0];
+  return [field(block.region), field(block.entry), offset];
+}
+
+function runRegion(code: Code, place: Place, budget: Int, depth: Int | number, lost: Label): Int {
+  return code.callIndirect(REGION_SIGNATURE, ...findRegion(code, place, lost), budget.toI64(), depth)[0];
 }
 
 /** Where a region's result leads. A change of mode comes with an absolute RIP, which the old mode must not wrap. */
@@ -197,7 +200,33 @@ function callRoutine(long: boolean, user: boolean): Callee<[Type.I32]> {
   });
 }
 
-const CALL_ROUTINES = [false, true].map((long) => [false, true].map((user) => callRoutine(long, user)));
+function enterRoutine(long: boolean, user: boolean): Callee<[Type.I64]> {
+  return routine(
+    `enterRegion${long ? 64 : 32}${user ? "User" : ""}`,
+    [I64, I64, I32],
+    [I64],
+    (code, rip, budget, depth) => {
+      code.block((lost) => {
+        code.brIf(depth.ge(MOST_OPEN_CALLS), lost, "unlikely");
+        const found = findRegion(code, new Place(code, rip, { long, user }), lost);
+        code.tailCallIndirect(REGION_SIGNATURE, ...found, budget, depth);
+      });
+      registers.rip.store(code, rip);
+      code.return(budget.or(LOST));
+    },
+  );
+}
+
+function byMode<C>(make: (long: boolean, user: boolean) => C): (mode: number) => C {
+  const made = [false, true].map((long) => [false, true].map((user) => make(long, user)));
+  return (mode) => made[Number((mode & Mode.Code64) !== 0)][Number((mode & Mode.Cpl) === Mode.Cpl)];
+}
+
+/**
+ * For a 64-bit or flat region: becomes the region at a RIP, which then returns straight to the caller. Takes that RIP,
+ * the budget, and how many calls are open. It needs `hasTailCalls`.
+ */
+export const enterRegion = byMode(enterRoutine);
 
 /**
  * For a 64-bit or flat region: runs other regions until a call has returned. Takes a region's result, which says where
@@ -205,6 +234,4 @@ const CALL_ROUTINES = [false, true].map((long) => [false, true].map((user) => ca
  * many calls are open. Gives the budget alone, with RIP at the anchor again, once the guest is there. Otherwise gives
  * it with an `Exit`, which the region must pass on.
  */
-export function callRegions(mode: number): Callee<[Type.I32]> {
-  return CALL_ROUTINES[Number((mode & Mode.Code64) !== 0)][Number((mode & Mode.Cpl) === Mode.Cpl)];
-}
+export const callRegions = byMode(callRoutine);
