@@ -322,7 +322,7 @@ export class RegionCompiler {
   private emitCall(node: Node, to: Link | Int): void {
     const resume = node.resume as Node;
     this.crossings.call(node, to, this.longestPath(resume));
-    this.passTo(resume);
+    this.passOn(node, resume);
   }
 
   private emitEdge(from: Node, offset: number): void {
@@ -334,7 +334,11 @@ export class RegionCompiler {
       else cpu.exit(Exit.Jump, offset);
       return;
     }
-    if (to.page !== from.lastPage) this.pages.check(from, to.page, Exit.Jump, offset);
+    this.passOn(from, to);
+  }
+
+  private passOn(from: Node, to: Node): void {
+    if (to.page !== from.lastPage) this.pages.check(from, to.page, Exit.Jump, to.offset);
     this.passTo(to);
   }
 

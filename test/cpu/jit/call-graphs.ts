@@ -6,8 +6,8 @@ import { Random } from "../host/random.ts";
 
 export const ORIGIN = 0x20000;
 /** Where a second image lies, which differs only in its constants. The program maps pages of either at `ORIGIN`. */
-export const TWIN = 0x40000;
-const TABLES = 0x60000;
+export const TWIN = 0x60000;
+const TABLES = 0x90000;
 const FUNCTIONS = 20;
 const CASES = 16;
 
@@ -32,7 +32,13 @@ class Writer {
   main(): void {
     this.add("main: mov ecx, 90", "call f0", "call f1", "jmp main");
     for (let index = 0; index < FUNCTIONS; index++) {
-      this.add(`times ${this.random.below(2000)} hlt`, `f${index}:`);
+      // Most have the end of a page among their first instructions.
+      const before = this.random.oneIn(3) ? this.random.below(2000) : 14 + this.random.below(24);
+      const end = this.label();
+      this.add(
+        `${end}: times (${2 * PAGE_BYTES - before} - (${end} - main) % ${PAGE_BYTES}) % ${PAGE_BYTES} hlt`,
+        `f${index}:`,
+      );
       this.mix();
       for (let left = this.random.below(5); left > 0; left--) this.statement(index);
       if (index < FUNCTIONS - 1 && this.random.oneIn(4)) this.add(`jmp ${this.laterThan(index)}`);
@@ -84,9 +90,15 @@ class Writer {
   }
 
   private remap(): void {
-    const page = ORIGIN + this.random.below(5) * PAGE_BYTES;
-    const entry = PAGE_TABLES + (page / PAGE_BYTES) * this.word;
-    this.sometimes(256, `xor dword [${entry}], ${ORIGIN ^ TWIN}`, `invlpg [${page}]`);
+    const entry = `${PAGE_TABLES + (ORIGIN / PAGE_BYTES) * this.word} + ${this.dx} * ${this.word}`;
+    const choose = ["mov edx, eax", "shr edx, 28"];
+    this.sometimes(
+      64,
+      ...choose,
+      `xor dword [${entry}], ${ORIGIN ^ TWIN}`,
+      "shl edx, 12",
+      `invlpg [${ORIGIN} + ${this.dx}]`,
+    );
   }
 
   /** Changes the constant of a function's first instruction. */
